@@ -1,0 +1,23 @@
+# cmocka tests: tests/unit/AREA/test_NAME.c is one program, linked with the other files of its
+# folder and with UNIT_LIBS_AREA.
+UNIT_LIBS_bandit = $(BUILD)/libclogb.a
+UNIT_LIBS_mesh   = $(BUILD)/libmesh.a $(UNIT_LIBS_bandit)
+UNIT_LIBS_paper  = $(BUILD)/libsim.a $(UNIT_LIBS_mesh)
+UNIT_LIBS_network = $(UNIT_LIBS_paper)
+UNIT_PACKAGES   += cmocka json-c libsodium
+
+UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(sort $(wildcard tests/unit/*/test_*.c)))
+unit_helpers = $(foreach file,$(wildcard tests/unit/$(1)/*.c),\
+               $(if $(findstring /test_,$(file)),,$(BUILD)/obj/$(basename $(file)).o))
+
+.SECONDEXPANSION:
+$(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $$(call unit_helpers,$$(*D)) $$(UNIT_LIBS_$$(*D))
+	@mkdir -p $(@D)
+	$(LINK) $(call pkg_libs,$(UNIT_PACKAGES)) -lm
+
+# `make unit AREA=mesh` runs one folder.
+UNIT_RUNS := $(addsuffix .run,$(if $(AREA),$(filter $(BUILD)/tests/unit/$(AREA)/%,$(UNIT_TESTS)),$(UNIT_TESTS)))
+.PHONY: unit $(UNIT_RUNS)
+unit: $(UNIT_RUNS)
+$(UNIT_RUNS): %.run: %
+	$<
