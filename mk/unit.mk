@@ -4,7 +4,11 @@ UNIT_LIBS_bandit = $(BUILD)/libclogb.a
 UNIT_LIBS_mesh   = $(BUILD)/libmesh.a $(UNIT_LIBS_bandit)
 UNIT_LIBS_paper  = $(BUILD)/libsim.a $(UNIT_LIBS_mesh)
 UNIT_LIBS_network = $(UNIT_LIBS_paper)
-UNIT_PACKAGES   += cmocka json-c libsodium
+UNIT_LIBS_linux  = $(DAEMON_LIBS)
+UNIT_LIBS_clogbd = $(DAEMON_LIBS)
+UNIT_LIBS_plugin = $(DAEMON_LIBS)
+UNIT_LIBS_control = $(BUILD)/libctl.a $(DAEMON_LIBS)
+UNIT_PACKAGES    = cmocka $(DAEMON_PACKAGES)
 
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(sort $(wildcard tests/unit/*/test_*.c)))
 unit_helpers = $(foreach file,$(wildcard tests/unit/$(1)/*.c),\

@@ -1,0 +1,45 @@
+/* IP addresses and prefixes as plain values that may be compared and hashed byte by byte. */
+#ifndef CLOGB_MESH_ADDRESS_H
+#define CLOGB_MESH_ADDRESS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    IP_NONE = 0,
+    IP_V4 = 4,
+    IP_V6 = 6,
+    IP_TEXT_SIZE = 52, /* the longest prefix as text, with its NUL */
+};
+
+struct ip_address {
+    uint8_t family;
+    uint8_t bytes[16]; /* IPv4 takes the first four; unused bytes are zero */
+};
+
+struct ip_prefix {
+    struct ip_address address; /* host bits are zero */
+    uint8_t length;
+};
+
+/* 4, 16, or 0 for no family. */
+size_t ip_size(uint8_t family);
+bool ip_address_equal(const struct ip_address *a, const struct ip_address *b);
+/* For qsort: by family, address, then length. */
+int ip_prefix_compare(const void *a, const void *b);
+bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address);
+/* The prefix of `length` bits that holds the address. */
+struct ip_prefix ip_prefix_of(const struct ip_address *address, uint8_t length);
+
+/* 0 or -EINVAL. */
+int ip_address_parse(struct ip_address *address, const char *text);
+/* A bare address is a host prefix. -EINVAL: no prefix; -ERANGE: too long for its family;
+ * -EDOM: host bits are set, and `prefix` holds the value without them. */
+int ip_prefix_parse(struct ip_prefix *prefix, const char *text);
+
+/* Both return `text`. No family gives the empty string. */
+const char *ip_address_format(const struct ip_address *address, char text[IP_TEXT_SIZE]);
+const char *ip_prefix_format(const struct ip_prefix *prefix, char text[IP_TEXT_SIZE]);
+
+#endif

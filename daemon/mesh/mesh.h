@@ -1,0 +1,193 @@
+/* One router's core: neighbours, link model, flooding and route computation.
+ *
+ * It makes no system calls and has no global state. Its host, clogbd or the simulator, gives it
+ * the time, packets and counters, and it answers through `struct mesh_host`. The host's loop is:
+ * pass every waiting packet to mesh_receive(), call mesh_run(), sleep until the time that it
+ * returned or the next packet. Call mesh_run() after any other change too. Callbacks may read
+ * the core through mesh/view.h from `event` only, and may never change it.
+ *
+ * Times are microseconds of CLOCK_MONOTONIC. Errors are negative errno values. */
+#ifndef CLOGB_MESH_MESH_H
+#define CLOGB_MESH_MESH_H
+
+#include "clogb/counters.h"
+#include "mesh/address.h"
+
+enum {
+    MESH_KEY_SIZE = 32,
+    MESH_MAX_KEYS = 4,
+    MESH_SEED_SIZE = 32,
+    MESH_NAME_SIZE = 64,
+    MESH_INTERFACE_NAME_SIZE = 16,
+    MESH_MAX_PACKET = 9216, /* UDP payload; a larger MTU is probed at this size */
+    MESH_MAX_STATIC_NEIGHBOURS = 16,
+    MESH_DEFAULT_CONTROL_KBIT = 250,
+    MESH_MIN_CONTROL_KBIT = 8,
+
+    /* Limits on what other routers can make us store. */
+    MESH_MAX_ROUTERS = 4096,
+    MESH_MAX_NEIGHBOURS = 512,
+    MESH_MAX_LINKS = 65536, /* directions, in the whole network */
+    MESH_MAX_PREFIXES = 65536,
+};
+
+/* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The last three are
+ * added to it, and each outweighs any likely path of those before. */
+enum {
+    MESH_WEIGHT_PER_NAT = 10000,
+    MESH_WEIGHT_HOP = 10, /* a longer path must save 0.1% for each hop that it adds */
+    MESH_MAX_COST = 65535,
+    MESH_WEIGHT_BACKUP = 1 << 24,
+    MESH_WEIGHT_DRAINED = 1 << 26,
+    MESH_WEIGHT_FAILED = 1 << 28,
+};
+
+struct mesh;
+
+enum mesh_mode {
+    MESH_ROUTING,
+    MESH_OBSERVING, /* as routing, but neighbours are told that the host installs nothing */
+    MESH_MEASURING, /* links only: no flooding and no routes */
+};
+
+/* Parts of the learner that the simulator can take out to show what they earn. */
+enum mesh_variant {
+    MESH_FULL,
+    MESH_MOVING_AVERAGE,
+    MESH_NO_OPTIMISM,
+    MESH_NO_CONGESTION,
+    MESH_NO_SHARING,
+};
+
+/* What is fixed for the core's life. Zero is the default of all but the first two. */
+struct mesh_options {
+    uint32_t router_id;           /* not 0 */
+    uint8_t seed[MESH_SEED_SIZE]; /* secret and new at each start: nonces come from it */
+    enum mesh_mode mode;
+    enum mesh_variant variant;
+    double average_packets, average_s; /* the memory of MESH_MOVING_AVERAGE */
+    uint32_t first_sequence;           /* where counters start, so that tests reach their wrap */
+};
+
+/* What may change at any time. */
+struct mesh_settings {
+    char name[MESH_NAME_SIZE];
+    uint8_t keys[MESH_MAX_KEYS][MESH_KEY_SIZE]; /* the first signs, and all are accepted */
+    size_t key_count;                           /* 0: no authentication */
+    uint32_t control_kbit;                      /* the cap towards each neighbour; 0: default */
+    bool no_transit;                            /* drain every link: stopping, or not forwarding */
+};
+
+enum mesh_link_kind {
+    MESH_WIRED,
+    MESH_RADIO,
+    MESH_TUNNEL,
+};
+
+struct mesh_interface {
+    uint32_t index;
+    char name[MESH_INTERFACE_NAME_SIZE];
+    bool up; /* with carrier. Neighbours' records outlast a time down. */
+    bool multicast;
+    enum mesh_link_kind kind;
+    uint32_t mtu;
+    /* Where our packets come from and neighbours' routes point. Either may have no family. */
+    struct ip_address ipv4, ipv6;
+    /* These three hold for both directions: a link takes the greater of its ends' values. */
+    uint32_t cost;
+    bool backup, drained;
+    struct ip_address neighbours[MESH_MAX_STATIC_NEIGHBOURS]; /* greeted by unicast */
+    size_t neighbour_count;
+};
+
+struct mesh_datagram {
+    uint32_t interface;
+    struct ip_address from; /* the MAC covers it, so it must be the packet's real source */
+    struct ip_address to;   /* sending: no family means the multicast group of `from`'s */
+    bool confirmed;         /* sending: the neighbour has just answered (MSG_CONFIRM) */
+    const uint8_t *data;
+    size_t size;
+};
+
+struct mesh_next_hop {
+    uint32_t interface;
+    /* On-link, whatever its subnet. For an IPv4 prefix it is IPv6 unless both ends have IPv4.
+     * It has no family if the neighbour has no address that suits the prefix: only a link
+     * without link-layer addresses can then carry the route. */
+    struct ip_address gateway;
+};
+
+enum mesh_event_kind {
+    MESH_EVENT_NEIGHBOUR, /* a neighbour changed state */
+    MESH_EVENT_LINK,      /* a link's diagnosis changed */
+    MESH_EVENT_ROUTE,     /* prefixes moved from one neighbour to another */
+    MESH_EVENT_SETTLED,   /* once: the routes are complete, so those of an earlier run may go */
+    MESH_EVENT_CLONE,     /* another router has our identity */
+    MESH_EVENT_REFUSED,   /* a bad packet or a limit; rate-limited by the core */
+};
+
+/* Strings are printable ASCII, never NULL, and last for the call only. */
+struct mesh_event {
+    enum mesh_event_kind kind;
+    const char *text; /* the whole event as one line, for the log */
+    /* MESH_EVENT_ROUTE. A side with no route has empty names. */
+    const char *cause;
+    struct ip_prefix prefix; /* one of those that moved */
+    size_t prefix_count;
+    const char *old_neighbour, *old_interface, *new_neighbour, *new_interface;
+    /* MESH_EVENT_CLONE: true in just one of the two, which should take a new identity. */
+    bool yield;
+};
+
+/* `link` is a number below MESH_MAX_NEIGHBOURS that stands for one neighbour on one interface.
+ * Any callback but `send` may be NULL. */
+struct mesh_host {
+    void *context;
+    /* Never fragment it. A packet that cannot be sent is simply lost. */
+    void (*send)(void *context, const struct mesh_datagram *datagram);
+    /* The neighbour proved itself (again, if it restarted): count its packets. */
+    void (*link_open)(void *context, uint32_t link, uint32_t interface,
+                      const struct ip_address *address);
+    void (*link_close)(void *context, uint32_t link);
+    /* The totals noted as that mark passed; false if there are none. */
+    bool (*snapshot)(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
+                     uint64_t tag, struct clogb_snapshot *snapshot);
+    /* The wanted route changed; NULL withdraws it. */
+    void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via);
+    /* Put those changes into effect before returning: freedom from loops depends on it. */
+    void (*commit)(void *context);
+    /* Whether to route to a prefix that another router announces. */
+    bool (*accept)(void *context, const struct ip_prefix *prefix);
+    void (*event)(void *context, const struct mesh_event *event);
+};
+
+/* The host must have called sodium_init(). */
+int mesh_new(struct mesh **mesh, const struct mesh_options *options, const struct mesh_host *host,
+             uint64_t now_us);
+/* Calls no callback. */
+void mesh_free(struct mesh *mesh);
+
+/* Also asks `accept` again about every prefix. */
+void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings);
+/* Adds the interface with that index, or updates it. */
+int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *interface);
+void mesh_remove_interface(struct mesh *mesh, uint32_t index);
+/* Replaces the prefixes that this router announces. */
+int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count);
+
+void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint64_t now_us);
+/* The host's socket dropped packets, which is no fault of any link. */
+void mesh_overflowed(struct mesh *mesh);
+/* Does what is due, and returns when to call it again. */
+uint64_t mesh_run(struct mesh *mesh, uint64_t now_us);
+
+/* The learned model as bytes that mean the same on every machine. Saving returns their number.
+ * Loading gives -EINVAL for damage and -ENOTSUP for another set of features, and then changes
+ * nothing. */
+enum {
+    MESH_MODEL_SIZE = 480,
+};
+size_t mesh_model_save(struct mesh *mesh, uint8_t bytes[MESH_MODEL_SIZE]);
+int mesh_model_load(struct mesh *mesh, const uint8_t *bytes, size_t size);
+
+#endif

@@ -1,0 +1,157 @@
+/* Questions that the core answers about itself, for clogbctl, metrics, plugins and tests.
+ *
+ * Lists are read with a cursor that starts at 0; the call returns false at the end. Names are
+ * printable ASCII (any other byte from the network is replaced by '?'), but may hold quotes,
+ * backslashes and the like. A router that has not given its name is called by its id in hex.
+ * Strings last until the core is next changed. */
+#ifndef CLOGB_MESH_VIEW_H
+#define CLOGB_MESH_VIEW_H
+
+#include "mesh/mesh.h"
+
+struct mesh_counts {
+    uint64_t packets_sent, bytes_sent, packets_received, bytes_received;
+    uint64_t malformed, unauthenticated, replayed, over_limit;
+    uint64_t reports, records_originated, route_computations;
+    uint64_t route_changes; /* times that prefixes moved from one neighbour to another */
+    uint64_t summaries_taken, summaries_refused;
+};
+
+struct mesh_status {
+    uint32_t router_id;
+    const char *name;
+    enum mesh_mode mode;
+    bool settled;
+    size_t interfaces, neighbours, neighbours_up;
+    size_t routers; /* reachable, with this one */
+    size_t links, prefixes, routes;
+    size_t routes_waiting; /* destinations whose next hop changes once that cannot loop */
+    size_t unacknowledged; /* news that some neighbour has yet to confirm */
+    const char *clone;     /* the router lately seen with our identity, or NULL */
+    struct mesh_counts counts;
+};
+
+void mesh_status(const struct mesh *mesh, struct mesh_status *status);
+bool mesh_next_interface(const struct mesh *mesh, size_t *cursor, struct mesh_interface *interface);
+
+enum mesh_link_state {
+    MESH_LINK_GREETING, /* heard, but not yet both ways by unicast */
+    MESH_LINK_UP,
+    MESH_LINK_SILENT, /* overdue: used only where nothing else reaches */
+    MESH_LINK_DOWN,
+};
+
+enum mesh_diagnosis {
+    MESH_HEALTHY,
+    MESH_NO_ANSWER,
+    MESH_ONE_WAY, /* we hear it and it does not hear us */
+    MESH_NOT_FORWARDING,
+    MESH_LARGE_PACKETS, /* only those are lost */
+    MESH_CONGESTED,
+    MESH_TRAFFIC_LOSS, /* users' packets are lost and probes are not */
+    MESH_LOSSY,
+};
+
+/* Stable words such as "up", and "one-way" or "large-packets". */
+const char *mesh_link_state_name(enum mesh_link_state state);
+const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis);
+
+struct mesh_link {
+    uint32_t link, interface, router_id;
+    const char *interface_name, *name;
+    struct ip_address address, ipv4, ipv6; /* the one that we talk to, and its next hops */
+    enum mesh_link_state state;
+    enum mesh_diagnosis diagnosis;
+    bool backup, drained;
+    bool counted; /* both ends count users' packets; else probes are all that is known */
+    uint32_t cost;
+    uint32_t weight; /* damped, with every addition; 0 unless up or silent */
+    /* Towards the neighbour. Routing uses `upper`. */
+    double loss, delivery, lower, upper;
+    /* From the neighbour: what we measure, and what it advertises (weight 0 if nothing). */
+    double reverse_loss, reverse_delivery;
+    uint32_t reverse_weight;
+    uint32_t rtt_us, queue_us, backlog_bytes;
+    double packets_per_s, bits_per_s, reverse_packets_per_s, reverse_bits_per_s; /* users' */
+    double capacity_bits_per_s; /* what it carried when last seen full; 0 if unknown */
+    double distrust;            /* recent failures, which slow the link's return */
+    /* Totals towards the neighbour. Packets that were only overtaken are not lost. */
+    uint64_t packets_sent, packets_lost, probes_sent, probes_lost;
+    uint64_t not_forwarded, queue_drops, weight_changes;
+};
+
+bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *link);
+
+struct mesh_route {
+    struct ip_prefix prefix;
+    struct mesh_next_hop via;
+    uint32_t origin_id;
+    const char *origin, *neighbour, *interface_name;
+    uint64_t weight;
+    uint32_t hops;
+    double delivery; /* of the whole path, as its links' owners predict */
+};
+
+/* The routes in effect, in no order. */
+bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route *route);
+
+struct mesh_router {
+    uint32_t id;
+    const char *name;
+    bool reachable;
+};
+
+/* One direction of a link that both ends report. */
+struct mesh_edge {
+    uint32_t from_id, to_id;
+    const char *from, *to;
+    uint32_t weight;
+    double delivery;
+};
+
+bool mesh_next_router(const struct mesh *mesh, size_t *cursor, struct mesh_router *router);
+bool mesh_next_edge(const struct mesh *mesh, size_t *cursor, struct mesh_edge *edge);
+
+enum {
+    MESH_MAX_HOPS = 255,
+};
+
+struct mesh_path {
+    size_t hop_count; /* 0: there is none */
+    struct mesh_edge hops[MESH_MAX_HOPS];
+    const char *interface_name; /* of the first hop */
+    uint64_t weight;
+    double delivery;
+};
+
+struct mesh_choice {
+    struct ip_prefix prefix;    /* the longest that holds the address */
+    bool local;                 /* we announce it, so there are no paths */
+    struct mesh_path chosen;    /* to the nearest router that announces it */
+    struct mesh_path runner_up; /* the best path that avoids a link of the chosen one */
+};
+
+/* -ENETUNREACH if no reachable, accepted prefix holds the address. */
+int mesh_why(const struct mesh *mesh, const struct ip_address *address, struct mesh_choice *choice);
+
+enum {
+    MESH_MAX_FEATURES = 16,
+    MESH_CALIBRATION_BINS = 5,
+};
+
+struct mesh_model {
+    size_t feature_count;
+    struct {
+        const char *name, *about;
+        double weight, deviation;
+    } features[MESH_MAX_FEATURES];
+    /* Recent outcomes, grouped by the loss that was predicted before they were known. */
+    struct mesh_calibration {
+        double loss_below;
+        double packets, predicted_lost, lost;
+    } calibration[MESH_CALIBRATION_BINS];
+};
+
+void mesh_model(const struct mesh *mesh, struct mesh_model *model);
+
+#endif
