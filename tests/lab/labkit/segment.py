@@ -1,0 +1,118 @@
+"""Ethernet between routers, which loses and throttles packets on demand.
+
+Every segment is a bridge in a namespace apart, so a router can learn of a fault only from what
+arrives. A wire is a segment with two routers.
+"""
+from __future__ import annotations
+
+import ipaddress
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .namespace import Namespace
+from .router import Router
+
+# Add rules of your own to this table to count what passes. `hops` leads to the loss rules.
+FILTERS = """table bridge lab {
+    map hops { type ifname . ifname : verdict; }
+    chain forward {
+        type filter hook forward priority 0
+        iifname . oifname vmap @hops
+    }
+}"""
+
+
+@dataclass
+class Port:
+    """A router's end of a segment or tunnel."""
+
+    router: Router
+    interface: str
+    ipv4: str | None
+    ipv6: str  # link-local on a segment
+
+
+class Segment:
+    """`ports[router]` describes each end. Without `offload`, every packet crosses on its own."""
+
+    def __init__(self, wires: Namespace, number: int, ends: Sequence[tuple[Router, str]],
+                 numbered: bool, offload: bool) -> None:
+        self.wires, self.number, self.offload = wires, number, offload
+        self.ports: dict[Router, Port] = {}
+        for host, (router, interface) in enumerate(ends, start=1):
+            ipv4 = f"198.19.{number // 8}.{number % 8 * 32 + host}" if numbered else None
+            self.ports[router] = Port(router, interface, ipv4, "")
+            router.interfaces.append(interface)
+        self.plug()
+
+    def bridge_port(self, router: Router) -> str:
+        """The interface in `wires` that faces the router."""
+        return f"w{self.number}_{router.index}"
+
+    def plug(self) -> None:
+        """Make the interfaces. Like new hardware, they get new MAC addresses each time."""
+        # A bridge that learns no addresses shows every frame to every router, as radio does.
+        self.wires.ip(
+            f"link add b{self.number} up type bridge mcast_snooping 0 ageing_time 0",
+            *(f"link add {self.bridge_port(router)} up master b{self.number} type veth "
+              f"peer name {port.interface} netns {router.namespace}"
+              for router, port in self.ports.items()))
+        for router, port in self.ports.items():
+            device = port.interface
+            router.ip(f"link set {device} {'' if self.offload else 'gso_max_segs 1'} up",
+                      *([f"addr add {port.ipv4}/27 dev {device}"] if port.ipv4 else []))
+            mac = bytes.fromhex(json.loads(router.run("ip", "-json", "link", "show", device))
+                                [0]["address"].replace(":", ""))
+            port.ipv6 = _link_local(mac)
+
+    def unplug(self) -> None:
+        self.wires.ip(*(f"link del {self.bridge_port(router)}" for router in self.ports),
+                      f"link del b{self.number}")
+
+    def rules(self, sender: Router, receiver: Router, *rules: str) -> str:
+        """The nft script that replaces one direction's rules."""
+        chain = f"hop{self.number}_{sender.index}_{receiver.index}"
+        hop = f'"{self.bridge_port(sender)}" . "{self.bridge_port(receiver)}"'
+        return (f"add chain bridge lab {chain}\nflush chain bridge lab {chain}\n"
+                f"add element bridge lab hops {{ {hop} : jump {chain} }}\n"
+                + "".join(f"add rule bridge lab {chain} {rule}\n" for rule in rules))
+
+    def loss_rules(self, sender: Router, receiver: Router, share: float, only: str = "") -> str:
+        """The nft script behind lose(), for those who change many hops at once."""
+        if share <= 0:
+            return self.rules(sender, receiver)
+        if share >= 1:
+            return self.rules(sender, receiver, f"{only} drop")
+        # Address resolution is spared: its time-outs would add loss that no router can avoid.
+        return self.rules(sender, receiver, "ether type arp accept",
+                          "icmpv6 type { nd-neighbor-solicit, nd-neighbor-advert } accept",
+                          f"{only} numgen random mod 1000000 < {round(share * 1e6)} drop")
+
+    def lose(self, sender: Router, receiver: Router, share: float, only: str = "") -> None:
+        """Lose that share in one direction: of all packets, or those that match `only` (nft)."""
+        self.wires.nft(self.loss_rules(sender, receiver, share, only))
+
+    def cut(self) -> None:
+        """Silence it in all directions. The carrier stays up."""
+        self._lose_everywhere(1)
+
+    def heal(self) -> None:
+        self._lose_everywhere(0)
+
+    def _lose_everywhere(self, share: float) -> None:
+        self.wires.nft("".join(self.loss_rules(a, b, share)
+                               for a in self.ports for b in self.ports if a is not b))
+
+    def throttle(self, sender: Router, receiver: Router, mbit: float | None,
+                 local: bool = False) -> None:
+        """Narrow one direction, out on the wire or in the sender's own queue; None undoes it."""
+        if local:
+            sender.throttle(self.ports[sender].interface, mbit)
+        else:
+            self.wires.throttle(self.bridge_port(receiver), mbit)
+
+
+def _link_local(mac: bytes) -> str:
+    identifier = bytes([mac[0] ^ 2]) + mac[1:3] + b"\xff\xfe" + mac[3:]
+    return str(ipaddress.IPv6Address(b"\xfe\x80" + bytes(6) + identifier))
