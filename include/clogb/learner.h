@@ -72,11 +72,12 @@ struct clogb_options {
     double kappa;     /* bound on 1 / (mu (1 - mu)); the exact bound does not use it */
     double norm;      /* L, the bound on |theta|: for the projection and the printed constants */
     bool projection;  /* VA-CLogUCB: project the estimate onto Q. Needs the exact fit. */
-    uint64_t burn_in; /* EVA-CLogUCB: rounds of pure exploration */
+    uint64_t burn_in; /* EVA-CLogUCB: rounds of pure exploration; with 0 the fit is free */
     double region;    /* EVA-CLogUCB: radius of the ellipsoid that the burn-in leaves */
     uint64_t horizon; /* printed constants: T, the number of rounds */
     size_t triggered; /* printed constants: K, the most outcomes in one round */
     double epsilon;   /* epsilon-greedy: share of rounds played at random */
+    double unseen;    /* CUCB and epsilon-greedy: score of an arm with no outcome yet */
     double variance;  /* VAC2-UCB: least variance that it credits an outcome with */
     uint64_t seed;    /* epsilon-greedy */
 };
