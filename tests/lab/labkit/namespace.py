@@ -49,7 +49,7 @@ class Namespace:
     def __init__(self, name: str, cleanup: contextlib.ExitStack) -> None:
         self.namespace = name
         self._cleanup = cleanup
-        cleanup.callback(subprocess.run, ["ip", "netns", "del", name], stderr=subprocess.DEVNULL)
+        self.at_close(lambda: subprocess.run(["ip", "netns", "del", name], capture_output=True))
         subprocess.run(["ip", "netns", "add", name], check=True)
 
     def at_close(self, action: Callable[[], object]) -> None:
