@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from .namespace import Namespace
 from .router import Router
 
-# Add rules of your own to this table to count what passes. `senders` leads to the loss rules.
+# `hops` leads to the loss rules. At priority 0, br_netfilter could hide packets from the chain.
 FILTERS = """table bridge lab {
-    map senders { type ifname : verdict; }
+    map hops { type ifname . ifname : verdict; }
     chain forward {
-        type filter hook forward priority 0
-        iifname vmap @senders
+        type filter hook forward priority filter
+        iifname . oifname vmap @hops
     }
 }"""
 
@@ -40,7 +40,6 @@ class Segment:
                  numbered: bool, offload: bool) -> None:
         self.wires, self.number, self.offload = wires, number, offload
         self.ports: dict[Router, Port] = {}
-        self._ruled: set[tuple[Router, Router]] = set()
         for host, (router, interface) in enumerate(ends, start=1):
             ipv4 = f"198.19.{number // 8}.{number % 8 * 32 + host}" if numbered else None
             self.ports[router] = Port(router, interface, ipv4, "")
@@ -73,16 +72,11 @@ class Segment:
 
     def rules(self, sender: Router, receiver: Router, *rules: str) -> str:
         """The nft script that replaces one direction's rules."""
-        port = self.bridge_port(sender)
-        hop = f"{port}_{receiver.index}"
-        script = [f"add chain bridge lab {hop}", f"flush chain bridge lab {hop}"]
-        if (sender, receiver) not in self._ruled:
-            self._ruled.add((sender, receiver))
-            script += [f"add chain bridge lab {port}",
-                       f'add element bridge lab senders {{ "{port}" : jump {port} }}',
-                       f'add rule bridge lab {port} oifname "{self.bridge_port(receiver)}" '
-                       f"jump {hop}"]
-        return "\n".join([*script, *(f"add rule bridge lab {hop} {rule}" for rule in rules), ""])
+        chain = f"hop{self.number}_{sender.index}_{receiver.index}"
+        hop = f'"{self.bridge_port(sender)}" . "{self.bridge_port(receiver)}"'
+        return (f"add chain bridge lab {chain}\nflush chain bridge lab {chain}\n"
+                f"add element bridge lab hops {{ {hop} : jump {chain} }}\n"
+                + "".join(f"add rule bridge lab {chain} {rule}\n" for rule in rules))
 
     def loss_rules(self, sender: Router, receiver: Router, share: float, only: str = "") -> str:
         """The nft script behind lose(), for those who change many hops at once."""
