@@ -1,0 +1,28 @@
+# The eBPF programs. Each bpf/NAME.bpf.c becomes a skeleton header that embeds it in clogbd.
+CLANG      ?= clang
+LLVM_STRIP ?= llvm-strip
+# Debian keeps bpftool in /usr/sbin, which only root has on its PATH.
+BPFTOOL    ?= $(or $(shell PATH="$$PATH:/usr/sbin" command -v bpftool),bpftool)
+
+BPF_CFLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g $(WARNINGS) -Iinclude -iquote daemon \
+             -fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+BPF_SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
+
+$(BUILD)/obj/bpf/%.bpf.o: bpf/%.bpf.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
+	$(LLVM_STRIP) -g $@
+
+$(BUILD)/gen/%.skel.h: $(BUILD)/obj/bpf/%.bpf.o
+	@mkdir -p $(@D)
+	$(BPFTOOL) gen skeleton $< name $*_bpf >$@
+
+$(BUILD)/obj/daemon/linux/ebpf/programs.o: $(BPF_SKELETONS)
+
+# Lets the lab tests drive the counters with no daemon in between.
+COUNTERS_OBJECTS := $(BUILD)/obj/daemon/linux/counters.o $(BUILD)/obj/daemon/mesh/address.o \
+                    $(call objects,daemon/linux/ebpf)
+$(BUILD)/counters-shell: $(BUILD)/obj/tests/lab/helpers/counters_shell.o $(COUNTERS_OBJECTS)
+	$(LINK) $(call pkg_libs,libbpf libsodium)
+
+lab: $(BUILD)/counters-shell

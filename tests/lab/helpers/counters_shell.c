@@ -1,0 +1,117 @@
+/* Drives the counters from a test, with no daemon in between: one command a line, and one line of
+ * JSON in answer. The test itself sends the marks, so it knows what every snapshot must hold. */
+#include <net/if.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "linux/counters.h"
+
+enum {
+    MAX_WORDS = 5,
+};
+
+static uint32_t number(const char *word)
+{
+    return (uint32_t)strtoul(word, NULL, 10);
+}
+
+/* snapshot LINK tx|rx SEQ TAG */
+static void snapshot(struct counters *counters, const char *const *words)
+{
+    struct clogb_snapshot taken;
+
+    if (!counters_snapshot(counters, number(words[1]), strcmp(words[2], "tx") ? CLOGB_RX : CLOGB_TX,
+                           number(words[3]), strtoull(words[4], NULL, 10), &taken)) {
+        puts("null");
+        return;
+    }
+    printf("{\"small\": %u, \"large\": %u, \"bytes\": %llu, \"dropped\": %u, \"backlog\": %u, "
+           "\"generation\": %u}\n",
+           taken.packets[CLOGB_SMALL], taken.packets[CLOGB_LARGE], taken.bytes, taken.dropped,
+           taken.backlog_bytes, taken.generation);
+}
+
+/* attach INTERFACE ethernet|ip */
+static void attach(struct counters *counters, const char *const *words)
+{
+    char why[COUNTERS_WHY_SIZE] = "";
+
+    counters_attach(counters, if_nametoindex(words[1]), !strcmp(words[2], "ethernet"), why);
+    printf("\"%s\"\n", why);
+}
+
+/* open LINK INTERFACE */
+static void open_link(struct counters *counters, const char *const *words)
+{
+    counters_link_open(counters, number(words[1]), if_nametoindex(words[2]), NULL);
+    puts("null");
+}
+
+/* close LINK */
+static void close_link(struct counters *counters, const char *const *words)
+{
+    counters_link_close(counters, number(words[1]));
+    puts("null");
+}
+
+/* stalled INTERFACE */
+static void stalled(struct counters *counters, const char *const *words)
+{
+    puts(counters_stalled(counters, if_nametoindex(words[1])) ? "true" : "false");
+}
+
+/* prefix PREFIX transit|local|forget */
+static void prefix(struct counters *counters, const char *const *words)
+{
+    struct ip_prefix parsed;
+
+    if (ip_prefix_parse(&parsed, words[1]))
+        abort();
+    counters_set_prefix(counters, &parsed,
+                        !strcmp(words[2], "transit") ? COUNTERS_TRANSIT
+                        : !strcmp(words[2], "local") ? COUNTERS_LOCAL
+                                                     : COUNTERS_FORGET);
+    puts("null");
+}
+
+static const struct {
+    const char *name;
+    void (*run)(struct counters *counters, const char *const *words);
+} COMMANDS[] = {
+    {"snapshot", snapshot}, {"attach", attach},   {"open", open_link},
+    {"close", close_link},  {"stalled", stalled}, {"prefix", prefix},
+};
+
+static void run(struct counters *counters, char *line)
+{
+    const char *words[MAX_WORDS];
+
+    for (size_t i = 0; i < MAX_WORDS; i++)
+        words[i] = line ? strsep(&line, " \n") : "";
+    for (size_t i = 0; i < sizeof COMMANDS / sizeof *COMMANDS; i++) {
+        if (!strcmp(words[0], COMMANDS[i].name)) {
+            COMMANDS[i].run(counters, words);
+            return;
+        }
+    }
+    abort();
+}
+
+int main(void)
+{
+    char why[COUNTERS_WHY_SIZE] = "", line[256];
+    struct counters *counters = NULL;
+
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    if (sodium_init() < 0 || counters_open(&counters, CLOGB_DEFAULT_PORT, why) ||
+        counters_shortfall(counters))
+        printf("\"%s\"\n", counters ? counters_shortfall(counters) : why);
+    else
+        puts("null");
+    while (fgets(line, sizeof line, stdin))
+        run(counters, line);
+    counters_close(counters);
+    return 0;
+}
