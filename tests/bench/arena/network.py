@@ -1,0 +1,94 @@
+"""A topology built in the lab, with a record of every change and a tally of what crosses it."""
+from __future__ import annotations
+
+import json
+import time
+from collections import Counter
+
+from labkit import TEST_PORT, Lab, Namespace, Segment, Tunnel
+
+from .topology import Hop, Topology
+
+LOOP_TTL = 20  # packets leave with TTL 64, so only one that circles gets this low
+TUNNEL_REORDER = 0.05
+
+
+def _tally(family: str, hook: str, first_rule: str = "") -> str:
+    return f"""table {family} tally {{
+        counter looped {{ }}
+        counter control {{ }}
+        chain tally {{
+            type filter hook {hook} priority filter - 1
+            {first_rule}
+            udp dport {TEST_PORT} ip ttl {LOOP_TTL} counter name looped
+            udp dport {TEST_PORT} ip6 hoplimit {LOOP_TTL} counter name looped
+            meta l4proto {{ tcp, udp }} th dport {TEST_PORT} return
+            tcp sport {TEST_PORT} return
+            icmp type {{ destination-unreachable, time-exceeded, redirect }} return
+            counter name control
+        }}
+    }}"""
+
+
+class Network:
+    """Its links are wires, or tunnels if `tunnel_delay_ms` (one way) is given."""
+
+    def __init__(self, lab: Lab, topology: Topology, numbered: bool,
+                 tunnel_delay_ms: float) -> None:
+        self.lab, self.topology = lab, topology
+        self.routers = lab.add_routers(topology.size)
+        self.history: list[tuple[float, Topology]] = []  # the truth, from each change on
+        self.links: dict[Hop, Segment | Tunnel] = {}
+        for a, b in topology.links:
+            ends = self.routers[a], self.routers[b]
+            self.links[a, b] = self.links[b, a] = (
+                lab.tunnel(*ends, delay_ms=tunnel_delay_ms, reorder=TUNNEL_REORDER)
+                if tunnel_delay_ms else lab.wire(*ends, numbered=numbered))
+        self._tallies: list[Namespace] = [*self.routers] if tunnel_delay_ms else [lab.wires]
+        for namespace in self._tallies:
+            namespace.nft(_tally("inet", "postrouting", "oif lo return") if tunnel_delay_ms
+                          else _tally("bridge", "forward"))
+        self.set_delivery(topology.delivery)
+
+    def wire(self, hop: Hop) -> Segment:
+        return self.lab.between(self.routers[hop[0]], self.routers[hop[1]])
+
+    def set_delivery(self, delivery: dict[Hop, float], only: str = "") -> None:
+        """Set each hop's chance of delivery, for all packets or those that match `only` (nft)."""
+        script = ""
+        for (a, b), chance in delivery.items():
+            link = self.links[a, b]
+            if isinstance(link, Tunnel):
+                link.lose(self.routers[a], self.routers[b], 1 - chance)
+            else:
+                script += link.loss_rules(self.routers[a], self.routers[b], 1 - chance, only)
+        self.lab.wires.nft(script)
+        self.topology = Topology(self.topology.size, self.topology.delivery | delivery)
+        self.history.append((time.monotonic(), self.topology))
+
+    def throttle(self, hop: Hop, mbit: float, local: bool = False) -> None:
+        self.wire(hop).throttle(self.routers[hop[0]], self.routers[hop[1]], mbit, local)
+
+    def tally(self) -> Counter[str]:
+        """looped_packets and control_bytes, among others, since the start."""
+        total: Counter[str] = Counter()
+        for namespace in self._tallies:
+            for row in json.loads(namespace.run("nft", "-j", "list", "counters"))["nftables"]:
+                if counter := row.get("counter"):
+                    total.update({f"{counter['name']}_{unit}": counter[unit]
+                                  for unit in ("packets", "bytes")})
+        return total
+
+    def path(self, source: int, target: int, family: int) -> tuple[Hop, ...]:
+        routers = self.lab.path(self.routers[source], self.routers[target], family)
+        return tuple((a.index, b.index) for a, b in zip(routers, routers[1:]))
+
+    def least_loss(self, flows: list[Hop], start: float, end: float) -> float:
+        """The loss, between two times, of routers that always know every link's truth."""
+        loss, until = 0.0, end
+        for since, truth in reversed(self.history):
+            if until > start:
+                delivery = sum(truth.best_delivery(a).get(b, 0) for a, b in flows) / len(flows)
+                loss += (1 - delivery) * (until - max(since, start))
+            until = since
+        return loss / (end - start)

@@ -1,0 +1,139 @@
+"""The eBPF counters with a test in the daemon's place: it sends the marks and reads snapshots."""
+from __future__ import annotations
+
+import itertools
+import json
+import random
+import struct
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from labkit import BUILD, IPV4, IPV6, TEST_PORT, Router, Segment, Tunnel
+
+PORT, MAGIC, TYPE_MARK = 6746, 0xc10b, 3
+TOTALS = ("small", "large", "bytes", "dropped")
+
+Mark = tuple[int, int]  # sequence number and tag
+
+_sequence = itertools.count(1)
+_tags = random.Random(1)
+
+
+def new_mark() -> Mark:
+    return next(_sequence), _tags.getrandbits(64)
+
+
+def route(link: Segment | Tunnel, near: Router, far: Router, *targets: Router) -> None:
+    """Route `far`, and the targets behind it, over the link."""
+    for target in (far, *targets):
+        for family, gateway in ((IPV4, link.ports[far].ipv4), (IPV6, link.ports[far].ipv6)):
+            near.ip(f"route add {target.prefix(family)} via {gateway} "
+                    f"dev {link.ports[near].interface}")
+
+
+def send_udp(source: Router, address: str, count: int, size: int = 100,
+             options: Sequence[tuple[int, int, int]] = ()) -> None:
+    family = IPV6 if ":" in address else IPV4
+    with source.open_socket(family) as sock:
+        for option in options:
+            sock.setsockopt(*option)
+        sock.bind((source.address(family), 0))
+        for _ in range(count):
+            sock.sendto(bytes(size), (address, TEST_PORT))
+
+
+def listen(router: Router) -> None:
+    """Take the test packets, so that no ICMP error travels back."""
+    router.open_socket(IPV6).bind(("::", TEST_PORT))
+
+
+class End:
+    """One router's counters, attached to its end of a link."""
+
+    def __init__(self, router: Router, link: Segment | Tunnel, wrapper: Sequence[str] = ()) -> None:
+        self.router, self.port = router, link.ports[router]
+        self._kind = "ethernet" if isinstance(link, Segment) else "ip"
+        with router.inside():
+            self.shell = subprocess.Popen([*wrapper, BUILD / "counters-shell"], text=True,
+                                          stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        router.at_close(self.stop)
+        self.shortfall = self._answer()
+        self.attach_error = self.attach()
+        self.ask("open", 0, self.port.interface)
+        self.socket = router.open_socket(IPV4)
+        self.socket.bind(("", PORT))
+        self.socket.settimeout(10)
+
+    def _answer(self) -> Any:
+        assert self.shell.stdout
+        return json.loads(self.shell.stdout.readline())
+
+    def ask(self, *words: object) -> Any:
+        print(*words, file=self.shell.stdin, flush=True)
+        return self._answer()
+
+    def attach(self) -> Any:
+        return self.ask("attach", self.port.interface, self._kind)
+
+    def stop(self) -> None:
+        if self.shell.returncode is None:
+            self.shell.communicate()
+
+    def send(self, to: End, mark: Mark) -> None:
+        """Send a mark, and wait until it has arrived."""
+        seq, tag = mark
+        header = struct.pack("!HBB12xI", MAGIC, 1, TYPE_MARK, seq) + struct.pack("Q8x", tag)
+        self.socket.sendto(header, (to.port.ipv4, PORT))
+        assert to.socket.recv(100) == header
+
+    def mark(self, to: End, link: int = 0, their_link: int = 0) -> tuple[Any, Any]:
+        """Send a new mark, and return both ends' snapshots of it."""
+        mark = new_mark()
+        self.send(to, mark)
+        return self.ask("snapshot", link, "tx", *mark), to.ask("snapshot", their_link, "rx", *mark)
+
+
+@dataclass
+class Counted:
+    """What each end counted between two marks."""
+
+    sent: dict[str, int] = field(default_factory=dict)
+    received: dict[str, int] = field(default_factory=dict)
+
+
+def introduce(a: End, b: End) -> None:
+    a.mark(b)
+    b.mark(a)
+
+
+@contextmanager
+def counting(sender: End, receiver: End) -> Iterator[Counted]:
+    counted = Counted()
+    before = sender.mark(receiver)
+    yield counted
+    after = sender.mark(receiver)
+    for totals, old, new in zip((counted.sent, counted.received), before, after):
+        assert old["generation"] == new["generation"]
+        totals.update({name: new[name] - old[name] for name in TOTALS})
+
+
+def pair(link: Segment | Tunnel) -> tuple[End, End]:
+    """Counters at the first two ends of a link, with routes between them."""
+    a, b, *_ = link.ports
+    route(link, a, b)
+    route(link, b, a)
+    ends = End(a, link), End(b, link)
+    assert not any(end.shortfall or end.attach_error for end in ends)
+    introduce(*ends)
+    return ends
+
+
+def filters(router: Router, interface: str) -> list[str]:
+    """The names of the eBPF filters on an interface."""
+    listings = (router.run("tc", "-json", "filter", "show", "dev", interface, side)
+                for side in ("ingress", "egress"))
+    return [row["options"]["prog"]["name"] for listing in listings for row in json.loads(listing)
+            if "prog" in row.get("options", {})]
