@@ -1,0 +1,159 @@
+#include "clogbctl/client.h"
+
+#include "clogbctl/memory.h"
+#include "clogbctl/reply.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+    PATIENCE_S = 8, /* under the 10 s after which monitoring systems give up on a check */
+};
+
+void client_fail(struct client *client, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(client->why, sizeof(client->why), format, args);
+    va_end(args);
+}
+
+static void explain_denial(struct client *client)
+{
+    const struct group *group = NULL;
+    struct stat info;
+
+    if (stat(client->path, &info) == 0 && info.st_mode & S_IWGRP)
+        group = getgrgid(info.st_gid);
+    if (group)
+        client_fail(client, "no permission to use %s; use sudo, or join the group %s", client->path,
+                    group->gr_name);
+    else
+        client_fail(client, "no permission to use %s; use sudo", client->path);
+}
+
+static void explain_failure(struct client *client, int error)
+{
+    client->daemon_down = true;
+    if (error == ENOENT || error == ECONNREFUSED) {
+        client_fail(client,
+                    "clogbd is not running: nothing listens on %s; start it, or give --socket",
+                    client->path);
+    } else if (error == EAGAIN) {
+        client_fail(client, "clogbd has not answered for %d s; it may be stopped or stuck",
+                    PATIENCE_S);
+    } else if (error == ECONNRESET) {
+        client_fail(client, "clogbd closed the connection; it may have stopped");
+    } else if (error == EACCES) {
+        client->daemon_down = false;
+        explain_denial(client);
+    } else {
+        client->daemon_down = false;
+        client_fail(client, "cannot use %s: %s", client->path, strerror(error));
+    }
+}
+
+static int connect_to(const char *path, bool patient)
+{
+    const struct timeval patience = {.tv_sec = PATIENCE_S};
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    size_t length = strlen(path);
+
+    if (length >= sizeof(address.sun_path))
+        return -ENAMETOOLONG;
+    memcpy(address.sun_path, path, length + 1);
+
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return -errno;
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof(patience));
+    if (!patient)
+        setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience));
+    if (connect(fd, &address, sizeof(address)) == 0)
+        return fd;
+
+    int err = -errno;
+
+    close(fd);
+    return err;
+}
+
+static FILE *send_request(struct client *client, const char *word, const char *argument,
+                          bool patient)
+{
+    char line[256];
+
+    /* A newline would end the request early, and the daemon would act on half an argument. */
+    if (argument && strchr(argument, '\n')) {
+        client_fail(client, "\"%s\" has a line break in it", argument);
+        return NULL;
+    }
+
+    int fd = connect_to(client->path, patient);
+
+    if (fd < 0) {
+        explain_failure(client, -fd);
+        return NULL;
+    }
+    snprintf(line, sizeof(line), "%s%s%.200s\n", word, argument ? " " : "",
+             argument ? argument : "");
+    /* If this fails, the daemon's reason or its silence is there to be read. */
+    send(fd, line, strlen(line), MSG_NOSIGNAL);
+    return must_have(fdopen(fd, "r"));
+}
+
+static json_object *parse_answer(struct client *client, const char *line)
+{
+    json_object *answer = json_tokener_parse(line);
+
+    if (!json_object_is_type(answer, json_type_object))
+        client_fail(client, "what answers on %s is not clogbd", client->path);
+    else if (get(answer, "error"))
+        client_fail(client, "%s", get_text(answer, "error"));
+    else
+        return answer;
+    json_object_put(answer);
+    return NULL;
+}
+
+json_object *client_receive(struct client *client, FILE *stream)
+{
+    json_object *answer = NULL;
+    char *line = NULL;
+    size_t capacity = 0;
+    ssize_t length = getline(&line, &capacity, stream);
+
+    if (length > 0 && line[length - 1] == '\n')
+        answer = parse_answer(client, line);
+    else
+        explain_failure(client, feof(stream) ? ECONNRESET : errno);
+    free(line);
+    return answer;
+}
+
+FILE *client_subscribe(struct client *client, const char *word)
+{
+    return send_request(client, word, NULL, true);
+}
+
+json_object *client_ask(struct client *client, const char *word, const char *argument)
+{
+    FILE *stream = send_request(client, word, argument, false);
+
+    if (!stream)
+        return NULL;
+
+    json_object *answer = client_receive(client, stream);
+
+    fclose(stream);
+    return answer;
+}

@@ -1,0 +1,111 @@
+/* `links`: two rows for each link, one for each direction, and a note if something is wrong. */
+#include "clogbctl/command.h"
+#include "clogbctl/table.h"
+
+static const struct column columns[] = {
+    {"LINK", COLUMN_NAME},
+    {"WAY", 0},
+    {"LOSS", COLUMN_RIGHT},
+    {"DELIVERY", COLUMN_RIGHT},
+    {"INTERVAL", COLUMN_RIGHT | COLUMN_SPARE},
+    {"RTT", COLUMN_RIGHT | COLUMN_SPARE},
+    {"BIT/S", COLUMN_RIGHT | COLUMN_SPARE},
+    {"WEIGHT", COLUMN_RIGHT},
+    {0},
+};
+
+static int compare_links(const void *a, const void *b)
+{
+    int order = compare_texts(a, b, "interface");
+
+    if (!order)
+        order = compare_texts(a, b, "neighbour");
+    return order ? order : compare_texts(a, b, "router_id");
+}
+
+json_object *fetch_links(struct invocation *call)
+{
+    json_object *answer = client_ask(&call->client, "links", NULL);
+
+    sort_items(answer, "links", compare_links);
+    return answer;
+}
+
+static void add_loss(struct table *table, double loss)
+{
+    table_cell(table, colour_of_loss(loss), "%s", as_percent(loss).text);
+}
+
+static void add_load(struct table *table, json_object *link, const char *key)
+{
+    table_text(table, get_flag(link, "counted") ? as_amount(get_number(link, key)).text : "-");
+}
+
+static void add_outward(struct table *table, json_object *link)
+{
+    table_cell(table, BOLD, "%s", get_text(link, "neighbour"));
+    table_text(table, "out");
+    add_loss(table, get_number(link, "loss"));
+    table_text(table, as_percent(get_number(link, "delivery")).text);
+    table_cell(table, PLAIN, "%.1f-%.1f%%", 100 * get_number(link, "lower"),
+               100 * get_number(link, "upper"));
+    table_text(table, as_delay(get_number(link, "rtt_us")).text);
+    add_load(table, link, "bits_per_s");
+    table_text(table, as_weight(get_number(link, "weight")).text);
+}
+
+static void add_inward(struct table *table, json_object *link)
+{
+    double weight = get_number(link, "reverse_weight");
+
+    table_cell(table, PLAIN, "  %s", get_text(link, "interface"));
+    table_text(table, "in");
+    add_loss(table, get_number(link, "reverse_loss"));
+    table_text(table, weight > 0 ? as_percent(get_number(link, "reverse_delivery")).text : "-");
+    table_text(table, "");
+    table_text(table, "");
+    add_load(table, link, "reverse_bits_per_s");
+    table_text(table, as_weight(weight).text);
+}
+
+/* The figures of a link that is not up are old or were never taken. */
+static void add_unmeasured(struct table *table, json_object *link)
+{
+    table_cell(table, BOLD, "%s", get_text(link, "neighbour"));
+    for (size_t i = 1; columns[i].title; i++)
+        table_text(table, "-");
+    table_cell(table, PLAIN, "  %s", get_text(link, "interface"));
+    for (size_t i = 1; columns[i].title; i++)
+        table_text(table, "");
+}
+
+static void add_link(struct table *table, json_object *link)
+{
+    bool up = text_is(link, "state", "up");
+    char note[256];
+
+    if (up) {
+        add_outward(table, link);
+        add_inward(table, link);
+    } else {
+        add_unmeasured(table, link);
+    }
+    if (!get(link, "explanation"))
+        return;
+    snprintf(note, sizeof(note), "%s: %s", get_text(link, up ? "diagnosis" : "state"),
+             get_text(link, "explanation"));
+    table_note(table, up ? YELLOW : RED, note);
+}
+
+void show_links(const struct invocation *call, json_object *answer)
+{
+    struct table table = {.columns = columns};
+
+    if (!count_items(answer, "links")) {
+        screen_say(&call->screen, PLAIN, "", "No neighbour has been heard. `clogbctl` says more.");
+        return;
+    }
+    for (size_t i = 0; i < count_items(answer, "links"); i++)
+        add_link(&table, get_item(answer, "links", i));
+    table_print(&table, &call->screen);
+}
