@@ -101,9 +101,9 @@ static __always_inline bool is_transit(const struct frame *frame)
 /* Whether the route that the kernel chose, if it got so far, leaves this router to blame. */
 static __always_inline bool route_is_to_blame(const struct sk_buff *skb, bool reason_given)
 {
+    unsigned long address = skb->_skb_refdst & ~(unsigned long)DST_NOT_COUNTED_FLAG;
     /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
-    const struct dst_entry *route =
-        (const void *)(skb->_skb_refdst & ~(unsigned long)DST_NOT_COUNTED_FLAG);
+    const struct dst_entry *route = (const void *)address;
 
     if (!route)
         return reason_given;

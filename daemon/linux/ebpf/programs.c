@@ -3,6 +3,7 @@
  * alone, and that borrows the first one's maps. */
 #include "linux/ebpf/programs.h"
 
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <malloc.h>
 #include <sodium.h>
@@ -11,6 +12,11 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#ifdef __clang_analyzer__
+/* The analyzer assumes that no function from a system header frees memory, and this one does. */
+void bpf_object__destroy_skeleton(struct bpf_object_skeleton *skeleton);
+#endif
 
 #include "count.skel.h"
 #include "trace.skel.h"

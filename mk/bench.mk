@@ -1,0 +1,31 @@
+# `make bench` runs every target that a file in mk/ adds to BENCHES, one after another.
+BENCHES += bench-bandit bench-ebpf bench-peers
+BENCH_PACKAGES := iperf3 babeld bird2 frr
+BENCH_PYTHON = CLOGB_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests/lab:tests/bench $(PYTHON) -B
+
+# What bench-peers runs. The real meshes run only if TOPOLOGIES names their folder.
+SCENARIOS  ?= ring
+CONTENDERS ?= all
+RUNS       ?= 1
+RESULTS    ?= $(BUILD)/ring.json $(if $(TOPOLOGIES),$(BUILD)/meshes.json)
+ARENA = $(BENCH_PYTHON) -m arena --contenders $(CONTENDERS) --runs $(RUNS)
+
+.PHONY: bench bench-tools bench-ebpf bench-peers bench-report
+bench: bench-tools
+	$(MAKE) -j1 --keep-going $(filter-out bench-peers,$(sort $(BENCHES))) bench-peers
+
+bench-tools:
+	scripts/need $(BUILD_PACKAGES) $(LAB_PACKAGES) $(BENCH_PACKAGES)
+	$(MAKE) -s $(JOBS) all $(BUILD)/counters-shell
+
+bench-ebpf: bench-tools
+	$(BENCH_PYTHON) tests/bench/ebpf_cost.py
+
+bench-peers: bench-tools
+	$(ARENA) --jobs 4 --json $(BUILD)/ring.json $(SCENARIOS); status=$$?; \
+	$(if $(TOPOLOGIES),$(ARENA) --topologies $(TOPOLOGIES) --json $(BUILD)/meshes.json \
+	    leipzig grenoble || status=1;) exit $$status
+
+# Rewrites the table and the plot in docs/benchmarks.md from the JSON files in RESULTS.
+bench-report:
+	$(BENCH_PYTHON) -m arena.report --page docs/benchmarks.md --plot docs/img/delivery.svg $(RESULTS)

@@ -1,0 +1,159 @@
+"""What counting costs: the time of each eBPF program, and forwarding with clogbd and without."""
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import socket
+import statistics
+import struct
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from counters_rig import End, counting, listen, pair, route, send_udp
+from labkit import IPV4, IPV6, TEST_PORT, Lab, tcp_goodput, wait_until
+
+TARGET_NS = 60
+TARGET_SHARE = 0.95
+ROUNDS = 9
+REPEATS = 500_000
+TRACED_PACKETS = 20_000
+SKB_SIZE, SKB_IFINDEX, SKB_GSO_SIZE = 180, 40, 176  # in struct __sk_buff
+BPFTOOL = "/usr/sbin/bpftool"
+
+Row = tuple[str, float]
+
+
+def program(end: End, name: str) -> Any:
+    """What bpftool knows about this end's copy of a program."""
+    ids = {int(line.split()[1]) for info in Path(f"/proc/{end.shell.pid}/fdinfo").iterdir()
+           for line in info.read_text().splitlines() if line.startswith("prog_id")}
+    return next(row for row in json.loads(end.router.run(BPFTOOL, "-j", "prog", "show"))
+                if row["id"] in ids and row["name"] == name)
+
+
+def device(end: End) -> Any:
+    return json.loads(end.router.run("ip", "-json", "link", "show", end.port.interface))[0]
+
+
+def frame(sender: End, receiver: End, family: int, protocol: int) -> bytes:
+    macs = "".join(device(end).get("address", "00" * 6) for end in (receiver, sender))
+    addresses = b"".join(socket.inet_pton(family, end.router.address(family))
+                         for end in (sender, receiver))
+    body = struct.pack("!HH8xB", 1, TEST_PORT, 0x50).ljust(1400, b"\0")
+    header = (struct.pack("!HBxH4xBB2x", 0x0800, 0x45, 20 + len(body), 64, protocol)
+              if family == IPV4 else struct.pack("!HB3xHBB", 0x86dd, 0x60, len(body), protocol, 64))
+    return bytes.fromhex(macs.replace(":", "")) + header + addresses + body
+
+
+def time_filter(lab: Lab, end: End, name: str, packet: bytes, gso_size: int,
+                rounds: int = ROUNDS) -> float:
+    """The median over runs of the kernel's own test loop."""
+    context = bytearray(SKB_SIZE)
+    struct.pack_into("I", context, SKB_IFINDEX, device(end)["ifindex"])
+    struct.pack_into("I", context, SKB_GSO_SIZE, gso_size)
+    (lab.folder / "packet").write_bytes(packet)
+    (lab.folder / "context").write_bytes(context)
+    command = [BPFTOOL, "-j", "prog", "run", "id", str(program(end, name)["id"]),
+               "data_in", str(lab.folder / "packet"), "ctx_in", str(lab.folder / "context"),
+               "repeat", str(REPEATS)]
+    return statistics.median(float(json.loads(end.router.run(*command))["duration"])
+                             for _ in range(rounds))
+
+
+def time_filters(lab: Lab) -> list[Row]:
+    rows = []
+    a, b, c, d = lab.add_routers(4)
+    links = {"ether": pair(lab.wire(a, b)), "ip": pair(lab.tunnel(c, d))}
+    for kind, (sender, receiver) in links.items():
+        for about, family, protocol, gso_size in (("IPv4 UDP", IPV4, socket.IPPROTO_UDP, 0),
+                                                  ("IPv6 UDP", IPV6, socket.IPPROTO_UDP, 0),
+                                                  ("IPv4 TCP, GSO", IPV4, socket.IPPROTO_TCP, 600)):
+            packet = frame(sender, receiver, family, protocol)
+            with counting(sender, receiver) as counted:
+                for end, name in ((sender, f"clogb_tx_{kind}"), (receiver, f"clogb_rx_{kind}")):
+                    rows.append((f"{name}: {about}", time_filter(lab, end, name, packet, gso_size)))
+            if min(counted.sent["large"], counted.received["large"]) < ROUNDS * REPEATS:
+                raise RuntimeError(f"{about} was timed but not counted")
+    return rows
+
+
+def time_accounted(end: End, name: str, work: Callable[[], object]) -> float:
+    """By the kernel's accounting, which is on while its descriptor is open."""
+    def once() -> float:
+        before = program(end, name)
+        work()
+        after = program(end, name)
+        return float((after["run_time_ns"] - before.get("run_time_ns", 0))
+                     / (after["run_cnt"] - before.get("run_cnt", 0)))
+
+    accounting = ctypes.CDLL("libbpf.so.1").bpf_enable_stats(0)
+    if accounting < 0:
+        raise OSError(-accounting, "cannot time eBPF programs")
+    try:
+        return statistics.median(once() for _ in range(ROUNDS))
+    finally:
+        os.close(accounting)
+
+
+def accounting_ns(lab: Lab, end: End) -> float:
+    """What the accounting adds by reading the clock: a filter can be timed both ways."""
+    def loop() -> float:
+        return time_filter(lab, end, "clogb_tx_ether", bytes(64), 0, rounds=1)
+    return time_accounted(end, "clogb_tx_ether", loop) - loop()
+
+
+def time_tracepoints(lab: Lab) -> list[Row]:
+    a, b, c = lab.add_routers(3)
+    wire = lab.wire(a, b)
+    sender, receiver = pair(wire)
+    listen(b)
+    a.ip(f"route add {c.prefix()} via {wire.ports[b].ipv4}")
+    b.ip(f"route add blackhole {c.prefix()}")
+    receiver.ask("prefix", c.prefix(), "transit")
+    a.run("tc", "qdisc", "add", "dev", "to1", "root", "tbf", "rate", "10gbit", "burst", "1mb",
+          "limit", "1mb")
+
+    overhead = accounting_ns(lab, sender)
+    return [(f"{name}: {about}", max(0, time_accounted(
+                end, name, partial(send_udp, a, target.address(), TRACED_PACKETS)) - overhead))
+            for name, about, end, target in (("clogb_backlog", "a user's packet", sender, b),
+                                             ("clogb_drop", "in another namespace", sender, c),
+                                             ("clogb_drop", "a transit packet", receiver, c))]
+
+
+def forwarding(lab: Lab) -> tuple[float, float, float]:
+    """Mbit/s without clogbd and with it, and the median ratio. They take turns, so that a change
+    in the machine's speed falls on both."""
+    a, b, c = lab.line(3)
+    for end, other in ((a, c), (c, a)):
+        route(lab.between(end, b), end, b, other)
+        route(lab.between(end, b), b, end)
+    without, with_clogbd = [], []
+    for _ in range(ROUNDS):
+        without.append(tcp_goodput(a, c, 2, "--affinity", "0,0"))
+        lab.start()
+        wait_until(lambda: a.link("to1").get("counted") and b.link("to2").get("counted"), "counts")
+        with_clogbd.append(tcp_goodput(a, c, 2, "--affinity", "0,0"))
+        for router in lab.routers:
+            router.stop()
+    return (statistics.median(without), statistics.median(with_clogbd),
+            statistics.median(ours / plain for ours, plain in zip(with_clogbd, without)))
+
+
+def main() -> None:
+    for measure in (time_filters, time_tracepoints):
+        with Lab() as lab:
+            for name, ns in measure(lab):
+                print(f"{name:<36}{ns:5.0f} ns", f"! target {TARGET_NS}" if ns > TARGET_NS else "")
+    with Lab() as lab:
+        without, with_clogbd, share = forwarding(lab)
+    print(f"TCP over three routers on one core, no GSO: {without:.0f} Mbit/s without clogbd, "
+          f"{with_clogbd:.0f} with it: {share:.1%}",
+          f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
+
+
+if __name__ == "__main__":
+    main()
