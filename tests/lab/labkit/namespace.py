@@ -49,8 +49,16 @@ class Namespace:
     def __init__(self, name: str, cleanup: contextlib.ExitStack) -> None:
         self.namespace = name
         self._cleanup = cleanup
-        self.at_close(lambda: subprocess.run(["ip", "netns", "del", name], capture_output=True))
+        self.at_close(self._delete)
         subprocess.run(["ip", "netns", "add", name], check=True)
+
+    def _delete(self) -> None:
+        """Also ends what spawn() lost track of: an interrupt may come as a program starts."""
+        strays = subprocess.run(["ip", "netns", "pids", self.namespace], capture_output=True)
+        for pid in set(map(int, strays.stdout.split())) - {os.getpid()}:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        subprocess.run(["ip", "netns", "del", self.namespace], capture_output=True)
 
     def at_close(self, action: Callable[[], object]) -> None:
         self._cleanup.callback(action)
