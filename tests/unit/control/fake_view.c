@@ -72,6 +72,6 @@ void mesh_model(const struct mesh *mesh, struct mesh_model *model)
     *model = (struct mesh_model){
         .feature_count = 1,
         .features = {{"recent", "the last second", 0.75, 0.125}},
-        .calibration = {{0.01, 2000, 10, 30}, {0.02}, {0.1}, {0.5}, {1}},
+        .calibration = {{0.01, 2000, 10, 30}},
     };
 }
