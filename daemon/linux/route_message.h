@@ -1,0 +1,37 @@
+/* One kernel route, to and from its netlink message. */
+#ifndef CLOGB_LINUX_ROUTE_MESSAGE_H
+#define CLOGB_LINUX_ROUTE_MESSAGE_H
+
+#include "mesh/mesh.h"
+
+struct nl_msg;
+struct nlmsghdr;
+
+/* What the kernel knows a route by: a replacement hits whichever has these, whoever made it. */
+struct route_key {
+    struct ip_prefix prefix;
+    uint32_t table, metric;
+};
+
+struct kernel_route {
+    struct route_key key;
+    uint8_t protocol;
+    struct mesh_next_hop via;
+    struct ip_address source;
+    bool multipath; /* read only */
+    bool usable;    /* read only: it forwards, over a link that has carrier */
+};
+
+enum route_action {
+    ROUTE_CREATE, /* fails with EEXIST if any route has the key */
+    ROUTE_REPLACE,
+    ROUTE_DELETE, /* only one of that protocol and next hop */
+};
+
+/* NULL if memory is short. */
+struct nl_msg *route_message_build(const struct kernel_route *route, enum route_action action);
+/* False for other messages, and for routes that cannot meet ours: those that are cached, or that
+ * depend on the source or the type of service. */
+bool route_message_parse(struct kernel_route *route, struct nlmsghdr *message);
+
+#endif

@@ -1,0 +1,276 @@
+#include "linux/route_monitor.h"
+
+#include "linux/log.h"
+#include "linux/rtnl.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <event2/event.h>
+#include <linux/filter.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    READS_PER_TURN = 2048, /* about what the socket holds */
+    /* The kernel announces a lost link or address before it has dropped the routes, and changes
+     * come in bursts. */
+    SCAN_DELAY_US = 20000,
+    SCAN_RETRY_S = 5,
+};
+
+struct watch {
+    struct ip_prefix prefix; /* first, for bsearch() */
+    bool present, seen;
+};
+
+struct route_monitor {
+    struct route_monitor_settings settings;
+    struct nl_sock *notifications, *scans;
+    struct event *notified, *scan_readable, *scan_due;
+    uint8_t scanning; /* the AF_ family being read, or 0 */
+    bool scan_again;  /* the running scan may have missed something */
+    struct watch *watches;
+    size_t watch_count;
+    uint64_t overflows;
+};
+
+static struct watch *find_watch(const struct route_monitor *monitor, const struct ip_prefix *prefix)
+{
+    if (!monitor->watch_count)
+        return NULL;
+    return bsearch(prefix, monitor->watches, monitor->watch_count, sizeof(*monitor->watches),
+                   ip_prefix_compare);
+}
+
+static struct watch *watch_for(const struct route_monitor *monitor,
+                               const struct kernel_route *route)
+{
+    if (route->protocol == monitor->settings.protocol ||
+        (route->key.table != RT_TABLE_MAIN && route->key.table != monitor->settings.table))
+        return NULL;
+    return find_watch(monitor, &route->key.prefix);
+}
+
+static void schedule_scan(struct route_monitor *monitor)
+{
+    if (monitor->scanning)
+        monitor->scan_again = true;
+    else if (!evtimer_pending(monitor->scan_due, NULL))
+        evtimer_add(monitor->scan_due, &(struct timeval){.tv_usec = SCAN_DELAY_US});
+}
+
+static int scan_family(struct route_monitor *monitor, uint8_t family)
+{
+    monitor->scanning = family;
+    return netlink_request_dump(monitor->scans, RTM_GETROUTE, family, sizeof(struct rtmsg));
+}
+
+static int begin_scan(struct route_monitor *monitor)
+{
+    monitor->scan_again = false;
+    for (size_t i = 0; i < monitor->watch_count; i++)
+        monitor->watches[i].seen = false;
+    if (monitor->settings.routes)
+        routes_scan_begin(monitor->settings.routes);
+    return scan_family(monitor, AF_INET);
+}
+
+static void end_scan(struct route_monitor *monitor)
+{
+    bool changed = false;
+
+    monitor->scanning = 0;
+    if (monitor->settings.routes)
+        routes_scan_end(monitor->settings.routes);
+    for (size_t i = 0; i < monitor->watch_count; i++) {
+        changed |= monitor->watches[i].present != monitor->watches[i].seen;
+        monitor->watches[i].present = monitor->watches[i].seen;
+    }
+    if (changed)
+        monitor->settings.presence_changed(monitor->settings.context);
+    if (monitor->scan_again)
+        schedule_scan(monitor);
+}
+
+static void take_scanned(void *context, struct nlmsghdr *message)
+{
+    struct route_monitor *monitor = context;
+    struct kernel_route route;
+
+    if (!route_message_parse(&route, message))
+        return;
+
+    struct watch *watch = watch_for(monitor, &route);
+    if (watch && route.usable)
+        watch->seen = true;
+    if (monitor->settings.routes)
+        routes_scan_found(monitor->settings.routes, &route);
+}
+
+static int continue_scan(struct route_monitor *monitor)
+{
+    int result = netlink_read(monitor->scans, take_scanned, monitor);
+
+    if (result <= 0)
+        return result;
+    if (monitor->scanning == AF_INET)
+        return scan_family(monitor, AF_INET6);
+    end_scan(monitor);
+    return 0;
+}
+
+static void on_scan(evutil_socket_t fd, short what, void *context)
+{
+    struct route_monitor *monitor = context;
+    int result = what & EV_TIMEOUT ? begin_scan(monitor) : continue_scan(monitor);
+
+    (void)fd;
+    if (result == 0 || result == -EAGAIN)
+        return;
+    log_warning("cannot read the routing table: %s; trying again in %d s", strerror(-result),
+                SCAN_RETRY_S);
+    netlink_discard(monitor->scans);
+    monitor->scanning = 0;
+    evtimer_add(monitor->scan_due, &(struct timeval){.tv_sec = SCAN_RETRY_S});
+}
+
+static void take_notification(void *context, struct nlmsghdr *message)
+{
+    struct route_monitor *monitor = context;
+    struct kernel_route route;
+
+    if (!route_message_parse(&route, message))
+        return;
+    if (watch_for(monitor, &route))
+        schedule_scan(monitor);
+    if (monitor->settings.routes)
+        routes_notice(monitor->settings.routes, &route, message->nlmsg_type == RTM_DELROUTE);
+}
+
+void route_monitor_poll(struct route_monitor *monitor)
+{
+    int result = 0;
+
+    for (int i = 0; i < READS_PER_TURN && result == 0; i++)
+        result = netlink_read(monitor->notifications, take_notification, monitor);
+    if (result == -ENOBUFS) {
+        monitor->overflows++;
+        netlink_discard(monitor->notifications);
+        schedule_scan(monitor);
+    }
+}
+
+static void on_notified(evutil_socket_t fd, short what, void *context)
+{
+    (void)fd, (void)what;
+    route_monitor_poll(context);
+}
+
+/* Moving thousands of routes would otherwise overflow our own socket. */
+static int ignore_changes_from(struct nl_sock *socket, uint32_t port)
+{
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(port), 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+    };
+    struct sock_fprog program = {sizeof(code) / sizeof(*code), code};
+    int fd = nl_socket_get_fd(socket);
+
+    return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) < 0 ? -errno : 0;
+}
+
+static int start(struct route_monitor *monitor, struct event_base *base)
+{
+    static const int groups[] = {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, 0};
+    int result = netlink_open(&monitor->notifications, groups);
+
+    if (result == 0)
+        result = netlink_open(&monitor->scans, NULL);
+    if (result == 0 && monitor->settings.routes)
+        result = ignore_changes_from(monitor->notifications, routes_port(monitor->settings.routes));
+    if (result < 0)
+        return result;
+    monitor->notified = event_new(base, nl_socket_get_fd(monitor->notifications),
+                                  EV_READ | EV_PERSIST, on_notified, monitor);
+    monitor->scan_readable =
+        event_new(base, nl_socket_get_fd(monitor->scans), EV_READ | EV_PERSIST, on_scan, monitor);
+    monitor->scan_due = evtimer_new(base, on_scan, monitor);
+    if (!monitor->notified || !monitor->scan_readable || !monitor->scan_due ||
+        event_add(monitor->notified, NULL) < 0 || event_add(monitor->scan_readable, NULL) < 0)
+        return -ENOMEM;
+    result = begin_scan(monitor);
+    while (result == 0 && monitor->scanning)
+        result = continue_scan(monitor);
+    return result;
+}
+
+int route_monitor_open(struct route_monitor **monitor, struct event_base *base,
+                       const struct route_monitor_settings *settings)
+{
+    struct route_monitor *fresh = calloc(1, sizeof(*fresh));
+
+    if (!fresh)
+        return -ENOMEM;
+    fresh->settings = *settings;
+
+    int result = start(fresh, base);
+    if (result < 0)
+        route_monitor_close(fresh);
+    else
+        *monitor = fresh;
+    return result;
+}
+
+void route_monitor_close(struct route_monitor *monitor)
+{
+    if (!monitor)
+        return;
+    if (monitor->notified)
+        event_free(monitor->notified);
+    if (monitor->scan_readable)
+        event_free(monitor->scan_readable);
+    if (monitor->scan_due)
+        event_free(monitor->scan_due);
+    nl_socket_free(monitor->notifications);
+    nl_socket_free(monitor->scans);
+    free(monitor->watches);
+    free(monitor);
+}
+
+uint64_t route_monitor_overflows(const struct route_monitor *monitor)
+{
+    return monitor->overflows;
+}
+
+int route_monitor_watch(struct route_monitor *monitor, const struct ip_prefix *prefixes,
+                        size_t count)
+{
+    struct watch *watches = calloc(count + 1, sizeof(*watches));
+
+    if (!watches)
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++) {
+        const struct watch *old = find_watch(monitor, &prefixes[i]);
+        watches[i] = old ? *old : (struct watch){.prefix = prefixes[i]};
+    }
+    free(monitor->watches);
+    monitor->watches = watches;
+    monitor->watch_count = count;
+    route_monitor_recheck(monitor);
+    return 0;
+}
+
+bool route_monitor_present(const struct route_monitor *monitor, const struct ip_prefix *prefix)
+{
+    const struct watch *watch = find_watch(monitor, prefix);
+
+    return watch && watch->present;
+}
+
+void route_monitor_recheck(struct route_monitor *monitor)
+{
+    if (monitor->watch_count)
+        schedule_scan(monitor);
+}

@@ -1,0 +1,385 @@
+#include "linux/routes.h"
+
+#include "linux/route_writer.h"
+#include "linux/rtnl.h"
+
+#include <errno.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
+
+struct record {
+    struct route_key key; /* first, so that a key can be looked up as a record */
+    struct mesh_next_hop wish, actual;
+    int error; /* of the last write */
+    bool wanted, installed;
+    bool inherited; /* from an earlier run: stays until it is wanted, or all is settled */
+    bool shared;    /* another program's route has the same key, so ours must give way */
+    bool queued;
+    bool confirmed; /* seen or written since the scan began */
+    bool written;   /* since the scan began, so what the scan says may be out of date */
+    LIST_ENTRY(record) all;
+    STAILQ_ENTRY(record) queue;
+};
+
+struct routes {
+    struct nl_sock *socket;
+    uint8_t protocol;
+    struct ip_address source_v4, source_v6;
+    bool settled;
+    void *tree; /* of tsearch() */
+    LIST_HEAD(, record) all;
+    STAILQ_HEAD(, record) queue;
+    /* The scan's last route of another program. Routes with one key come one after the other. */
+    struct route_key last_foreign;
+    struct routes_status status;
+};
+
+static int compare_keys(const void *left, const void *right)
+{
+    const struct route_key *a = left;
+    const struct route_key *b = right;
+    int order = ip_prefix_compare(&a->prefix, &b->prefix);
+
+    if (order)
+        return order;
+    if (a->table != b->table)
+        return a->table < b->table ? -1 : 1;
+    return (a->metric > b->metric) - (a->metric < b->metric);
+}
+
+static bool same_hop(const struct mesh_next_hop *a, const struct mesh_next_hop *b)
+{
+    return a->interface == b->interface && ip_address_equal(&a->gateway, &b->gateway);
+}
+
+static struct ip_address *source_for(struct routes *routes, uint8_t family)
+{
+    return family == IP_V4 ? &routes->source_v4 : &routes->source_v6;
+}
+
+static struct record *find(const struct routes *routes, const struct route_key *key)
+{
+    struct record **node = tfind(key, &routes->tree, compare_keys);
+
+    return node ? *node : NULL;
+}
+
+static struct record *find_or_add(struct routes *routes, const struct route_key *key)
+{
+    struct record *record = find(routes, key);
+
+    if (record)
+        return record;
+    record = calloc(1, sizeof(*record));
+    if (record)
+        record->key = *key;
+    if (!record || !tsearch(record, &routes->tree, compare_keys)) {
+        routes->status.errors++;
+        free(record);
+        return NULL;
+    }
+    LIST_INSERT_HEAD(&routes->all, record, all);
+    return record;
+}
+
+static void enqueue(struct routes *routes, struct record *record)
+{
+    if (!record->queued)
+        STAILQ_INSERT_TAIL(&routes->queue, record, queue);
+    record->queued = true;
+}
+
+static void set_installed(struct routes *routes, struct record *record, bool installed)
+{
+    routes->status.installed -= record->installed;
+    record->installed = installed;
+    routes->status.installed += record->installed;
+    if (!installed)
+        record->shared = record->inherited = false;
+}
+
+static void set_error(struct routes *routes, struct record *record, int error)
+{
+    if (record->error)
+        --*(record->error == -EEXIST ? &routes->status.blocked : &routes->status.failed);
+    record->error = error;
+    if (record->error)
+        ++*(record->error == -EEXIST ? &routes->status.blocked : &routes->status.failed);
+}
+
+int routes_open(struct routes **routes, uint8_t protocol)
+{
+    /* Deleting a route that cannot exist shows whether we may. */
+    struct route_write probe = {
+        .route = {.key = {{{IP_V4}, 32}, RT_TABLE_MAIN, UINT32_MAX}, .protocol = protocol},
+        .action = ROUTE_DELETE,
+    };
+    struct routes *fresh = calloc(1, sizeof(*fresh));
+
+    if (!fresh)
+        return -ENOMEM;
+    fresh->protocol = protocol;
+    STAILQ_INIT(&fresh->queue);
+
+    int result = netlink_open(&fresh->socket, NULL);
+    if (result == 0) {
+        route_write_all(fresh->socket, &probe, 1);
+        result = probe.error == -ESRCH ? 0 : probe.error;
+    }
+    if (result < 0) {
+        routes_close(fresh);
+        return result;
+    }
+    *routes = fresh;
+    return 0;
+}
+
+void routes_close(struct routes *routes)
+{
+    if (!routes)
+        return;
+    tdestroy(routes->tree, free);
+    nl_socket_free(routes->socket);
+    free(routes);
+}
+
+const struct routes_status *routes_status(const struct routes *routes)
+{
+    return &routes->status;
+}
+
+uint32_t routes_port(const struct routes *routes)
+{
+    return nl_socket_get_local_port(routes->socket);
+}
+
+void routes_want(struct routes *routes, const struct route_key *key,
+                 const struct mesh_next_hop *via)
+{
+    struct record *record = via ? find_or_add(routes, key) : find(routes, key);
+
+    if (!record || (!via && !record->wanted) ||
+        (via && record->wanted && same_hop(via, &record->wish)))
+        return;
+    record->wanted = via != NULL;
+    record->inherited = false;
+    if (via)
+        record->wish = *via;
+    enqueue(routes, record);
+}
+
+bool routes_wanted(const struct routes *routes, const struct route_key *key)
+{
+    const struct record *record = find(routes, key);
+
+    return record && record->wanted;
+}
+
+void routes_set_source(struct routes *routes, uint8_t family, const struct ip_address *source)
+{
+    if (ip_address_equal(source_for(routes, family), source))
+        return;
+    *source_for(routes, family) = *source;
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (each->key.prefix.address.family == family)
+            enqueue(routes, each);
+}
+
+void routes_refresh(struct routes *routes, uint32_t interface)
+{
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (!interface || each->wish.interface == interface)
+            enqueue(routes, each);
+}
+
+void routes_retry(struct routes *routes)
+{
+    if (!routes->status.failed && !routes->status.blocked)
+        return;
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (each->error)
+            enqueue(routes, each);
+}
+
+void routes_disown(struct routes *routes)
+{
+    routes->settled = false;
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all)) {
+        each->wanted = false;
+        each->inherited = each->installed;
+        enqueue(routes, each);
+    }
+}
+
+void routes_settle(struct routes *routes)
+{
+    routes->settled = true;
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all)) {
+        if (each->inherited)
+            enqueue(routes, each);
+        each->inherited = false;
+    }
+}
+
+bool routes_pending(const struct routes *routes)
+{
+    return !STAILQ_EMPTY(&routes->queue);
+}
+
+/* False if the record needs no write, in which case it may be gone. */
+static bool plan(struct routes *routes, struct record *record, struct route_write *write)
+{
+    write->route = (struct kernel_route){.key = record->key, .protocol = routes->protocol};
+    if (record->installed && (record->shared || !(record->wanted || record->inherited))) {
+        write->action = ROUTE_DELETE;
+        /* IPv6 merges routes with one key, and would delete them all if no hop were named. */
+        if (record->key.prefix.address.family == IP_V6)
+            write->route.via = record->actual;
+        return true;
+    }
+    if (record->wanted) {
+        write->action = record->installed ? ROUTE_REPLACE : ROUTE_CREATE;
+        write->route.via = record->wish;
+        write->route.source = *source_for(routes, record->key.prefix.address.family);
+        return true;
+    }
+    set_error(routes, record, 0);
+    if (!record->installed) {
+        tdelete(record, &routes->tree, compare_keys);
+        LIST_REMOVE(record, all);
+        free(record);
+    }
+    return false;
+}
+
+static void note_failure(struct routes *routes, const struct route_write *write)
+{
+    char text[IP_TEXT_SIZE];
+
+    if (write->error == -EEXIST) {
+        routes->status.blocked_prefix = write->route.key.prefix;
+        return;
+    }
+    routes->status.errors++;
+    snprintf(routes->status.failure, sizeof(routes->status.failure), "%s: %s",
+             ip_prefix_format(&write->route.key.prefix, text), write->reason);
+}
+
+static void conclude(struct routes *routes, struct record *record, const struct route_write *write)
+{
+    bool deleting = write->action == ROUTE_DELETE;
+    int error = deleting && write->error == -ESRCH ? 0 : write->error;
+
+    set_error(routes, record, error);
+    if (error) {
+        note_failure(routes, write);
+        return;
+    }
+    record->written = record->confirmed = true;
+    record->actual = write->route.via;
+    set_installed(routes, record, !deleting);
+    if (deleting)
+        enqueue(routes, record); /* to be created again, or forgotten */
+}
+
+void routes_commit(struct routes *routes)
+{
+    struct route_write writes[ROUTE_BATCH];
+    struct record *records[ROUTE_BATCH];
+
+    while (routes_pending(routes)) {
+        size_t count = 0;
+        while (count < ROUTE_BATCH && routes_pending(routes)) {
+            struct record *record = STAILQ_FIRST(&routes->queue);
+            STAILQ_REMOVE_HEAD(&routes->queue, queue);
+            record->queued = false;
+            if (plan(routes, record, &writes[count]))
+                records[count++] = record;
+        }
+        if (count)
+            route_write_all(routes->socket, writes, count);
+        for (size_t i = 0; i < count; i++)
+            conclude(routes, records[i], &writes[i]);
+    }
+}
+
+static bool is_ours(const struct routes *routes, const struct kernel_route *route)
+{
+    return route->protocol == routes->protocol && !route->multipath;
+}
+
+static struct record *found_ours(struct routes *routes, const struct kernel_route *route)
+{
+    struct record *record = find_or_add(routes, &route->key);
+
+    if (!record)
+        return NULL;
+    if (!record->installed && !record->wanted)
+        record->inherited = !routes->settled;
+    if (!record->wanted || !record->installed || !same_hop(&route->via, &record->wish))
+        enqueue(routes, record);
+    set_installed(routes, record, true);
+    record->actual = route->via;
+    record->confirmed = true;
+    return record;
+}
+
+static void give_way(struct routes *routes, struct record *record)
+{
+    if (record && record->installed) {
+        record->shared = record->confirmed = true;
+        enqueue(routes, record);
+    }
+}
+
+static void lost(struct routes *routes, struct record *record)
+{
+    routes->status.repaired += record->installed && record->wanted;
+    set_installed(routes, record, false);
+    enqueue(routes, record);
+}
+
+void routes_notice(struct routes *routes, const struct kernel_route *route, bool deleted)
+{
+    struct record *record = find(routes, &route->key);
+
+    if (!deleted && is_ours(routes, route))
+        found_ours(routes, route);
+    else if (!deleted)
+        give_way(routes, record);
+    else if (record && is_ours(routes, route) && same_hop(&route->via, &record->actual))
+        lost(routes, record);
+    else if (record)
+        enqueue(routes, record); /* what blocked it may be gone */
+}
+
+void routes_scan_begin(struct routes *routes)
+{
+    routes->last_foreign = (struct route_key){0};
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        each->confirmed = each->written = false;
+}
+
+void routes_scan_found(struct routes *routes, const struct kernel_route *route)
+{
+    struct record *record = find(routes, &route->key);
+
+    if (!is_ours(routes, route)) {
+        routes->last_foreign = route->key;
+        give_way(routes, record);
+    } else if (!record || !record->written) {
+        record = found_ours(routes, route);
+        if (compare_keys(&routes->last_foreign, &route->key) == 0)
+            give_way(routes, record);
+    }
+}
+
+void routes_scan_end(struct routes *routes)
+{
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (each->installed && !each->confirmed)
+            lost(routes, each);
+    routes_retry(routes);
+}

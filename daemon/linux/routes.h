@@ -1,0 +1,59 @@
+/* Our routes: what is wanted, what the kernel has, and the writes that make the two agree.
+ *
+ * A route is ours if it has our protocol number. Whatever makes one differ from its wish puts it
+ * in a queue, which routes_commit() writes in batches. A route is created exclusively and replaced
+ * only while it is known to be ours alone, so another program's is never hit. What the kernel has
+ * is learned from route_monitor.h. */
+#ifndef CLOGB_LINUX_ROUTES_H
+#define CLOGB_LINUX_ROUTES_H
+
+#include "linux/route_message.h"
+
+enum {
+    ROUTES_FAILURE_SIZE = 160,
+};
+
+struct routes;
+
+struct routes_status {
+    size_t installed;
+    size_t failed;                     /* the kernel refused to write them */
+    char failure[ROUTES_FAILURE_SIZE]; /* the latest of those, and why */
+    size_t blocked;                    /* another program's route has the same key */
+    struct ip_prefix blocked_prefix;   /* the latest of those */
+    uint64_t repaired, errors;
+};
+
+/* -EPERM without the right to change routes. It changes none. */
+int routes_open(struct routes **routes, uint8_t protocol);
+/* Leaves the kernel's routes as they are. */
+void routes_close(struct routes *routes);
+const struct routes_status *routes_status(const struct routes *routes);
+/* The netlink port that our changes come from. */
+uint32_t routes_port(const struct routes *routes);
+
+/* NULL withdraws it. */
+void routes_want(struct routes *routes, const struct route_key *key,
+                 const struct mesh_next_hop *via);
+bool routes_wanted(const struct routes *routes, const struct route_key *key);
+/* The preferred source for a family's routes. `source` may have no family. */
+void routes_set_source(struct routes *routes, uint8_t family, const struct ip_address *source);
+/* Writes an interface's routes again (0: all), as the kernel drops some without a word. */
+void routes_refresh(struct routes *routes, uint32_t interface);
+/* Tries the failed and the blocked again. */
+void routes_retry(struct routes *routes);
+/* Wants no route any more, but leaves them in place like those found at the start. */
+void routes_disown(struct routes *routes);
+/* From now on a route of ours that is not wanted is removed. */
+void routes_settle(struct routes *routes);
+bool routes_pending(const struct routes *routes);
+void routes_commit(struct routes *routes);
+
+/* Somebody else added, changed or deleted a route. */
+void routes_notice(struct routes *routes, const struct kernel_route *route, bool deleted);
+/* A reading of the whole table, during which commits may go on. */
+void routes_scan_begin(struct routes *routes);
+void routes_scan_found(struct routes *routes, const struct kernel_route *route);
+void routes_scan_end(struct routes *routes);
+
+#endif
