@@ -1,13 +1,18 @@
 # clogbd and clogbctl.
-DAEMON_PACKAGES := libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih
+# libsystemd is used if it is there; SYSTEMD=no builds without it.
+SYSTEMD_PACKAGE = $(if $(filter no,$(SYSTEMD)),,$(shell pkg-config --exists libsystemd && echo libsystemd))
+DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih \
+                   $(SYSTEMD_PACKAGE)
 DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libmesh.a libclogb.a)
+
+$(BUILD)/obj/daemon/clogbd/notify.o: ALL_CPPFLAGS += $(if $(SYSTEMD_PACKAGE),-DHAVE_SYSTEMD)
 
 $(BUILD)/liblinux.a: $(call objects,daemon/linux)
 $(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o,$(call objects,daemon/clogbd))
 $(BUILD)/libctl.a: $(filter-out %/clogbctl/main.o,$(call objects,daemon/clogbctl))
 
 $(BUILD)/clogbd: $(BUILD)/obj/daemon/clogbd/main.o $(DAEMON_LIBS)
-	$(LINK) $(call pkg_libs,$(DAEMON_PACKAGES)) -lm
+	$(LINK) $(call pkg_libs,$(DAEMON_PACKAGES)) -lm -pthread
 
 $(BUILD)/clogbctl: $(BUILD)/obj/daemon/clogbctl/main.o $(BUILD)/libctl.a
 	$(LINK) $(call pkg_libs,json-c libsodium) -lm

@@ -1,0 +1,50 @@
+#include "clogbd/config_keys.h"
+#include "clogbd/daemon.h"
+#include "linux/log.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+enum {
+    EXIT_USAGE = 2, /* the flags or the configuration are wrong, so trying again will not help */
+};
+
+static int run(const struct flags *flags, char why[WHY_SIZE])
+{
+    struct config config;
+    int status = EXIT_SUCCESS;
+
+    if (config_load(&config, flags, why) < 0) {
+        status = EXIT_USAGE;
+    } else if (flags->check) {
+        config_print(&config, stdout);
+    } else {
+        status = daemon_run(flags, &config, why) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    }
+    config_free(&config);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    char why[WHY_SIZE];
+    struct flags flags;
+    int status = EXIT_SUCCESS;
+
+    if (flags_parse(&flags, argc, argv, why) < 0)
+        status = EXIT_USAGE;
+    else if (flags.help)
+        flags_print_help(stdout);
+    else if (flags.version)
+        puts("clogbd " CLOGB_VERSION);
+    else if (sodium_init() < 0)
+        status = EXPLAIN(why, EXIT_FAILURE, "cannot start libsodium; allow getrandom()");
+    else
+        status = run(&flags, why);
+    if (status != EXIT_SUCCESS) {
+        keys_redact(why);
+        log_error("%s", why);
+    }
+    flags_free(&flags);
+    return status;
+}
