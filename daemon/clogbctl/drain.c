@@ -21,11 +21,12 @@ enum {
 struct progress {
     bool calm;      /* the neighbours know, and no route waits to change */
     bool confirmed; /* it was calm for long enough */
+    bool blind;     /* the routes are another daemon's, and the packets are not counted */
     double packets_per_s;
     size_t routes; /* that still use the interface */
 };
 
-static bool look_at_links(struct invocation *call, struct progress *progress)
+static bool look_at_links(struct invocation *call, bool routing, struct progress *progress)
 {
     json_object *answer = fetch_links(call);
     bool answered = answer != NULL;
@@ -36,6 +37,7 @@ static bool look_at_links(struct invocation *call, struct progress *progress)
 
         if (!text_is(link, "interface", call->argument) || !text_is(link, "state", "up"))
             continue;
+        progress->blind |= !routing && !get_flag(link, "counted");
         progress->packets_per_s +=
             get_number(link, "packets_per_s") + get_number(link, "reverse_packets_per_s");
         if (get_number(link, "weight") < MESH_WEIGHT_DRAINED ||
@@ -55,8 +57,11 @@ static bool look(struct invocation *call, struct progress *progress)
     progress->calm =
         get_number(status, "routes_waiting") == 0 && get_number(status, "unacknowledged") == 0;
     progress->packets_per_s = 0;
+
+    bool routing = text_is(status, "mode", "routing");
+
     json_object_put(status);
-    return look_at_links(call, progress);
+    return look_at_links(call, routing, progress);
 }
 
 static bool count_routes(struct invocation *call, struct progress *progress)
@@ -99,7 +104,7 @@ static bool wait_for_packets(struct invocation *call, struct progress *progress)
 
 static const char *outcome_of(const struct progress *progress)
 {
-    if (!progress->confirmed)
+    if (!progress->confirmed || progress->blind)
         return "unconfirmed";
     if (progress->routes)
         return "only-way";
@@ -126,8 +131,8 @@ static void show_drain(const struct invocation *call, json_object *result)
                    name, get_number(result, "packets_per_s"));
     else
         screen_say(screen, YELLOW, "",
-                   "%s is drained, but some neighbours have not confirmed it, so traffic may "
-                   "still use it. See `clogbctl links`.",
+                   "%s is drained, but traffic may still use it: a neighbour has not confirmed "
+                   "the change, or the link's packets are not counted. See `clogbctl links`.",
                    name);
 }
 

@@ -2,6 +2,8 @@
 #include "clogbctl/command.h"
 #include "clogbctl/table.h"
 
+#include <math.h>
+
 static const struct column columns[] = {
     {"LINK", COLUMN_NAME},
     {"WAY", 0},
@@ -41,14 +43,20 @@ static void add_load(struct table *table, json_object *link, const char *key)
     table_text(table, get_flag(link, "counted") ? as_amount(get_number(link, key)).text : "-");
 }
 
+/* Rounded outwards, so that it always holds the prediction beside it. */
+static void add_interval(struct table *table, double lower, double upper)
+{
+    table_cell(table, PLAIN, "%.1f-%.*f%%", floor(1000 * lower) / 10, upper > 0.999 ? 0 : 1,
+               ceil(1000 * upper) / 10);
+}
+
 static void add_outward(struct table *table, json_object *link)
 {
     table_cell(table, BOLD, "%s", get_text(link, "neighbour"));
     table_text(table, "out");
     add_loss(table, get_number(link, "loss"));
     table_text(table, as_percent(get_number(link, "delivery")).text);
-    table_cell(table, PLAIN, "%.1f-%.1f%%", 100 * get_number(link, "lower"),
-               100 * get_number(link, "upper"));
+    add_interval(table, get_number(link, "lower"), get_number(link, "upper"));
     table_text(table, as_delay(get_number(link, "rtt_us")).text);
     add_load(table, link, "bits_per_s");
     table_text(table, as_weight(get_number(link, "weight")).text);

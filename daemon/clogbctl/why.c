@@ -3,6 +3,7 @@
 #include "clogbctl/table.h"
 
 #include <arpa/inet.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -15,11 +16,18 @@ static bool read_address(const char *text, char address[INET6_ADDRSTRLEN])
     return inet_pton(AF_INET, address, &bytes) == 1 || inet_pton(AF_INET6, address, &bytes) == 1;
 }
 
-/* A router stands for the longest of its prefixes, which another's is least likely to hide. */
+static long host_bits(const char *prefix)
+{
+    const char *slash = strchr(prefix, '/');
+
+    return (strchr(prefix, ':') ? 128 : 32) - (slash ? strtol(slash + 1, NULL, 10) : 0);
+}
+
+/* A router stands for the smallest of its prefixes, which another's is least likely to hide. */
 static bool find_router(struct invocation *call, char address[INET6_ADDRSTRLEN])
 {
     json_object *answer = fetch_routes(call);
-    const char *longest = NULL;
+    const char *smallest = NULL;
 
     if (!answer)
         return false;
@@ -30,11 +38,11 @@ static bool find_router(struct invocation *call, char address[INET6_ADDRSTRLEN])
         if (strcasecmp(get_text(route, "origin"), call->argument) != 0 &&
             !text_is(route, "origin_id", call->argument))
             continue;
-        if (!longest || strverscmp(strchrnul(prefix, '/'), strchrnul(longest, '/')) > 0)
-            longest = prefix;
+        if (!smallest || host_bits(prefix) < host_bits(smallest))
+            smallest = prefix;
     }
 
-    bool found = longest && read_address(longest, address);
+    bool found = smallest && read_address(smallest, address);
 
     if (!found)
         client_fail(&call->client,

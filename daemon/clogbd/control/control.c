@@ -108,12 +108,20 @@ static int move_exporter(struct control *control, const struct sockaddr_storage 
     return err;
 }
 
+int control_check(const struct control_settings *settings, char why[CONTROL_WHY_SIZE])
+{
+    gid_t gid;
+    int err = settings->group ? socketfile_find_group(settings->group, &gid, why) : 0;
+
+    return err || !settings->hook ? err : hook_check(settings->hook, why);
+}
+
 int control_configure(struct control *control, const struct control_settings *settings,
                       char why[CONTROL_WHY_SIZE])
 {
     struct sockaddr_storage old_metrics = control->metrics;
     char second_why[CONTROL_WHY_SIZE];
-    int err = settings->hook ? hook_check(settings->hook, why) : 0;
+    int err = control_check(settings, why);
 
     if (!err)
         err = move_exporter(control, &settings->metrics, why);

@@ -49,6 +49,9 @@ struct control_host {
     int (*drain)(void *context, const char *interface, bool drained, char why[CONTROL_WHY_SIZE]);
 };
 
+/* For `clogbd --check`: whether the group and the hook exist. It changes nothing. */
+int control_check(const struct control_settings *settings, char why[CONTROL_WHY_SIZE]);
+
 /* Fails with -EADDRINUSE if a daemon already answers on the socket; a stale one is replaced.
  * Settings are copied. */
 int control_open(struct control **control, struct event_base *base,

@@ -95,8 +95,8 @@ static const char *explain_gap(const struct mesh_choice *choice, char text[EXPLA
     if (by_loss >= by_hops && by_loss >= by_rest) {
         const struct mesh_edge *hop = lossiest_hop(lost);
 
-        snprintf(text, EXPLAIN_SIZE, "it delivers less: the link from %s to %s loses %.2f%%",
-                 hop->from, hop->to, 100 * (1 - hop->delivery));
+        snprintf(text, EXPLAIN_SIZE, "the link from %s to %s loses %.1f%%", hop->from, hop->to,
+                 100 * (1 - hop->delivery));
         return "loss";
     }
     if (by_hops >= by_rest) {

@@ -95,25 +95,26 @@ int socketfile_open(struct socketfile *file, const char *path, char why[CONTROL_
     return err;
 }
 
-static bool find_group(const char *name, gid_t *gid)
+int socketfile_find_group(const char *name, gid_t *gid, char why[CONTROL_WHY_SIZE])
 {
     const struct group *group = getgrnam(name);
     char *end;
     unsigned long long number = strtoull(name, &end, 10);
 
     *gid = group ? group->gr_gid : (gid_t)number;
-    return group || (end > name && !*end && number < (gid_t)-1);
+    if (group || (end > name && !*end && number < (gid_t)-1))
+        return 0;
+    snprintf(why, CONTROL_WHY_SIZE,
+             "there is no group \"%.64s\" for the control socket; add it with groupadd", name);
+    return -ENOENT;
 }
 
 static int share(const char *path, const char *group, char why[CONTROL_WHY_SIZE])
 {
     gid_t gid;
 
-    if (!find_group(group, &gid)) {
-        snprintf(why, CONTROL_WHY_SIZE,
-                 "there is no group \"%.64s\" for the control socket; add it with groupadd", group);
+    if (socketfile_find_group(group, &gid, why) < 0)
         return -ENOENT;
-    }
     if (lchown(path, (uid_t)-1, gid) == 0 && chmod(path, MODE_SHARED) == 0)
         return 0;
 

@@ -69,9 +69,9 @@ static void test_links_show_both_directions(void **state)
     link->distrust = NAN;
     assert_int_equal(CTL(fixture, "links"), 0);
     assert_string_equal(fixture->output,
-                        "LINK    WAY   LOSS  DELIVERY     INTERVAL    RTT  BIT/S  WEIGHT\n"
-                        "there   out  12.5%      100%  99.0-100.0%  1.5ms   8.1M      10\n"
-                        "  eth0  in   0.20%      100%                          0      10\n"
+                        "LINK    WAY   LOSS  DELIVERY   INTERVAL    RTT  BIT/S  WEIGHT\n"
+                        "there   out  12.5%      100%  99.0-100%  1.5ms   8.1M      10\n"
+                        "  eth0  in   0.20%      100%                        0      10\n"
                         "  ! lossy: packets of every kind are lost\n");
     assert_int_equal(CTL(fixture, "links", "--json"), 0);
     assert_contains(fixture->output, "\"loss\":0.125,");
