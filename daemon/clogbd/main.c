@@ -9,6 +9,16 @@ enum {
     EXIT_USAGE = 2, /* the flags or the configuration are wrong, so trying again will not help */
 };
 
+static int check(const struct config *config, char why[WHY_SIZE])
+{
+    const struct control_settings settings = reload_control_settings(config);
+
+    if (control_check(&settings, why) < 0)
+        return EXIT_USAGE;
+    config_print(config, stdout);
+    return EXIT_SUCCESS;
+}
+
 static int run(const struct flags *flags, char why[WHY_SIZE])
 {
     struct config config;
@@ -17,7 +27,7 @@ static int run(const struct flags *flags, char why[WHY_SIZE])
     if (config_load(&config, flags, why) < 0) {
         status = EXIT_USAGE;
     } else if (flags->check) {
-        config_print(&config, stdout);
+        status = check(&config, why);
     } else {
         status = daemon_run(flags, &config, why) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
     }

@@ -16,7 +16,6 @@
 
 enum {
     VERSION = 1,
-    CHECKSUM_SIZE = 16,
 };
 
 /* Big endian. */
@@ -25,7 +24,7 @@ struct header {
     uint32_t version, router_id, model_size;
 };
 
-_Static_assert(sizeof(struct header) + CHECKSUM_SIZE == STATE_OVERHEAD, "no padding");
+_Static_assert(sizeof(struct header) + STATE_CHECKSUM_SIZE == STATE_OVERHEAD, "no padding");
 
 struct state_file {
     char directory[PATH_MAX], path[PATH_MAX];
@@ -46,21 +45,21 @@ size_t state_encode(const struct state *state, uint8_t bytes[STATE_MAX_SIZE])
 
     memcpy(bytes, &header, sizeof(header));
     memcpy(bytes + sizeof(header), state->model, state->model_size);
-    crypto_generichash(bytes + size, CHECKSUM_SIZE, bytes, size, NULL, 0);
-    return size + CHECKSUM_SIZE;
+    crypto_generichash(bytes + size, STATE_CHECKSUM_SIZE, bytes, size, NULL, 0);
+    return size + STATE_CHECKSUM_SIZE;
 }
 
 int state_decode(struct state *state, const uint8_t *bytes, size_t size)
 {
-    uint8_t checksum[CHECKSUM_SIZE];
+    uint8_t checksum[STATE_CHECKSUM_SIZE];
     struct header header;
 
     if (size < STATE_OVERHEAD || size > STATE_MAX_SIZE)
         return -EBADMSG;
     memcpy(&header, bytes, sizeof(header));
-    crypto_generichash(checksum, CHECKSUM_SIZE, bytes, size - CHECKSUM_SIZE, NULL, 0);
+    crypto_generichash(checksum, STATE_CHECKSUM_SIZE, bytes, size - STATE_CHECKSUM_SIZE, NULL, 0);
     if (memcmp(header.magic, MAGIC, sizeof(header.magic)) != 0 ||
-        memcmp(checksum, bytes + size - CHECKSUM_SIZE, CHECKSUM_SIZE) != 0)
+        memcmp(checksum, bytes + size - STATE_CHECKSUM_SIZE, STATE_CHECKSUM_SIZE) != 0)
         return -EBADMSG;
     if (ntohl(header.version) != VERSION)
         return -ENOTSUP;

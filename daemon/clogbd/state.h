@@ -6,6 +6,7 @@
 
 enum {
     STATE_MAX_SIZE = 4096,
+    STATE_CHECKSUM_SIZE = 16,
     STATE_OVERHEAD = 36, /* header and checksum */
 };
 

@@ -113,7 +113,8 @@ int routes_open(struct routes **routes, uint8_t protocol)
 {
     /* Deleting a route that cannot exist shows whether we may. */
     struct route_write probe = {
-        .route = {.key = {{{IP_V4}, 32}, RT_TABLE_MAIN, UINT32_MAX}, .protocol = protocol},
+        .route = {.key = {{{.family = IP_V4}, 32}, RT_TABLE_MAIN, UINT32_MAX},
+                  .protocol = protocol},
         .action = ROUTE_DELETE,
     };
     struct routes *fresh = calloc(1, sizeof(*fresh));

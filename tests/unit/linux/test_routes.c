@@ -1,0 +1,213 @@
+/* Our routes against the real kernel, each test in a network namespace of its own. */
+#include "linux/route_monitor.h"
+
+#include "../clogbd/unit.h"
+
+#include <event2/event.h>
+#include <linux/rtnetlink.h>
+#include <net/if.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    PROTOCOL = 203,
+    METRIC = 50,
+    OUTPUT_SIZE = 1024,
+};
+
+struct rig {
+    struct event_base *base;
+    struct routes *routes;
+    struct route_monitor *monitor;
+};
+
+static const char *shell(const char *command)
+{
+    static char output[OUTPUT_SIZE];
+    FILE *pipe = popen(command, "r"); // NOLINT(cert-env33-c): the commands are this file's
+
+    assert_non_null(pipe);
+    output[fread(output, 1, sizeof(output) - 1, pipe)] = '\0';
+    assert_int_equal(pclose(pipe), 0);
+    return output;
+}
+
+static void stop_loop(void *context)
+{
+    event_base_loopbreak(((struct rig *)context)->base);
+}
+
+/* `before` makes the routes that are there at the start. */
+static struct rig *start(void **state, const char *before)
+{
+    struct rig *rig = *state;
+
+    if (unshare(CLONE_NEWNET) < 0)
+        skip();
+    shell("ip link add name v0 type veth peer name v1 && ip link set v0 up && ip link set v1 up && "
+          "ip link set lo up && ip addr add 10.0.0.1/24 dev v0");
+    shell(before);
+    assert_int_equal(routes_open(&rig->routes, PROTOCOL), 0);
+
+    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN, rig, stop_loop};
+    assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
+    return rig;
+}
+
+static int set_up(void **state)
+{
+    static struct rig rig;
+
+    rig = (struct rig){.base = event_base_new()};
+    *state = &rig;
+    return 0;
+}
+
+static int tear_down(void **state)
+{
+    struct rig *rig = *state;
+
+    route_monitor_close(rig->monitor);
+    routes_close(rig->routes);
+    event_base_free(rig->base);
+    return 0;
+}
+
+static void commit(struct rig *rig)
+{
+    route_monitor_poll(rig->monitor);
+    routes_commit(rig->routes);
+}
+
+/* An empty gateway gives a device route, and NULL withdraws. */
+static void want(struct rig *rig, const char *prefix, const char *gateway)
+{
+    struct route_key key = {.table = RT_TABLE_MAIN, .metric = METRIC};
+    struct mesh_next_hop via = {.interface = if_nametoindex("v0")};
+
+    assert_int_equal(ip_prefix_parse(&key.prefix, prefix), 0);
+    if (gateway)
+        ip_address_parse(&via.gateway, gateway);
+    routes_want(rig->routes, &key, gateway ? &via : NULL);
+    commit(rig);
+}
+
+static void writes_every_form_of_next_hop(void **state)
+{
+    static const char *const cases[][3] = {
+        {"0.0.0.0/0", "10.7.7.7", "default via 10.7.7.7 dev v0 proto 203 src 10.0.0.1 metric 50"},
+        {"10.1.0.0/16", "fe80::2", "10.1.0.0/16 via inet6 fe80::2 dev v0"},
+        {"10.1.0.0/16", "", "10.1.0.0/16 dev v0 proto 203 scope link"},
+        {"fd00::/48", "fe80::2", "fd00::/48 via fe80::2 dev v0"},
+        {"fd00::/48", "fd77::2", "fd00::/48 via fd77::2 dev v0"},
+        {"fd00::/48", "", "fd00::/48 dev v0"},
+    };
+    struct rig *rig = start(state, "true");
+
+    routes_set_source(rig->routes, IP_V4, &(struct ip_address){IP_V4, {10, 0, 0, 1}});
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        want(rig, cases[i][0], cases[i][1]);
+        assert_contains(shell("ip route; ip -6 route"), cases[i][2]);
+    }
+    assert_int_equal(routes_status(rig->routes)->installed, 3);
+    for (size_t i = 0; i < COUNT(cases); i++)
+        want(rig, cases[i][0], NULL);
+    assert_string_equal(shell("ip route show table all proto 203"), "");
+    assert_int_equal(routes_status(rig->routes)->errors, 0);
+}
+
+static void gives_way_to_a_route_with_the_same_key(void **state)
+{
+    static const char *const cases[][4] = {
+        {"10.1.0.0/16", "replace", "10.0.0.9", "-4"}, {"10.1.0.0/16", "prepend", "10.0.0.9", "-4"},
+        {"10.1.0.0/16", "append", "10.0.0.9", "-4"},  {"fd00::/48", "replace", "fe80::9", "-6"},
+        {"fd00::/48", "append", "fe80::9", "-6"},
+    };
+    struct rig *rig = start(state, "true");
+    char command[256];
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        const char *const *each = cases[i];
+        want(rig, each[0], "fe80::2");
+        snprintf(command, sizeof(command), "ip route %s %s via %s dev v0 metric 50", each[1],
+                 each[0], each[2]);
+        shell(command);
+        want(rig, each[0], "fe80::3");
+        assert_int_equal(routes_status(rig->routes)->blocked, 1);
+
+        snprintf(command, sizeof(command), "ip %s route show %s; ip route del %s via %s", each[3],
+                 each[0], each[0], each[2]);
+        const char *theirs = shell(command);
+        assert_contains(theirs, each[2]);
+        assert_true(!strstr(theirs, "fe80::2") && !strstr(theirs, "fe80::3"));
+        commit(rig);
+        assert_contains(shell("ip route; ip -6 route"), "fe80::3");
+        assert_int_equal(routes_status(rig->routes)->blocked, 0);
+        want(rig, each[0], NULL);
+    }
+}
+
+static void keeps_inherited_routes_until_settled(void **state)
+{
+    struct rig *rig = start(state, "ip route add 10.1.0.0/16 via 10.0.0.2 proto 203 metric 50 && "
+                                   "ip route add 10.2.0.0/16 via 10.0.0.2 proto 203 table 900 && "
+                                   "ip route add fd00::/48 via fe80::2 dev v0 proto 203 && "
+                                   "ip route add 10.3.0.0/16 via 10.0.0.2 metric 50");
+
+    want(rig, "10.1.0.0/16", "10.0.0.3");
+    assert_string_equal(shell("ip route show table all proto 203 | wc -l"), "3\n");
+    routes_settle(rig->routes);
+    commit(rig);
+    assert_string_equal(shell("ip route show table all proto 203"),
+                        "10.1.0.0/16 via 10.0.0.3 dev v0 metric 50 onlink \n");
+    assert_contains(shell("ip route"), "10.3.0.0/16");
+}
+
+static void reports_a_refusal_amid_a_batch_and_retries(void **state)
+{
+    struct rig *rig = start(state, "ip link set v1 down");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    for (uint8_t i = 0; i < 200; i++) {
+        struct route_key key = {{{IP_V4, {10, 1, i}}, 24}, RT_TABLE_MAIN, METRIC};
+        struct mesh_next_hop via = {.interface = if_nametoindex(i == 70 ? "v1" : "v0")};
+        routes_want(rig->routes, &key, &via);
+    }
+    commit(rig);
+    assert_true(status->installed == 199 && status->failed == 1);
+    assert_contains(status->failure, "10.1.70.0/24: ");
+    shell("ip link set v1 up");
+    routes_retry(rig->routes);
+    commit(rig);
+    assert_true(status->installed == 200 && status->failed == 0);
+}
+
+static void sees_a_watched_prefix_come_and_go(void **state)
+{
+    const struct ip_prefix everything = {.address.family = IP_V4};
+    struct rig *rig = start(state, "ip route add default via 10.0.0.2");
+
+    want(rig, "0.0.0.0/0", "10.0.0.3");
+    assert_int_equal(route_monitor_watch(rig->monitor, &everything, 1), 0);
+    event_base_loopexit(rig->base, &(struct timeval){.tv_sec = 60});
+    event_base_dispatch(rig->base);
+    assert_true(route_monitor_present(rig->monitor, &everything));
+    shell("ip route del default via 10.0.0.2");
+    event_base_dispatch(rig->base);
+    assert_false(route_monitor_present(rig->monitor, &everything));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup_teardown(writes_every_form_of_next_hop, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(gives_way_to_a_route_with_the_same_key, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(keeps_inherited_routes_until_settled, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(reports_a_refusal_amid_a_batch_and_retries, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(sees_a_watched_prefix_come_and_go, set_up, tear_down),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
