@@ -53,10 +53,16 @@ enum mesh_mode {
 /* Parts of the learner that the simulator can take out to show what they earn. */
 enum mesh_variant {
     MESH_FULL,
-    MESH_MOVING_AVERAGE,
     MESH_NO_OPTIMISM,
     MESH_NO_CONGESTION,
     MESH_NO_SHARING,
+};
+
+/* An estimator that the simulator puts in the learner's place. `update` takes one report's
+ * outcomes and two numbers of the link's own, at first zero, and returns the delivery. */
+struct mesh_rival {
+    double (*update)(const struct mesh_rival *rival, double state[2], double sent, double lost,
+                     double elapsed_s);
 };
 
 /* What is fixed for the core's life. Zero is the default of all but the first two. */
@@ -65,8 +71,8 @@ struct mesh_options {
     uint8_t seed[MESH_SEED_SIZE]; /* secret and new at each start: nonces come from it */
     enum mesh_mode mode;
     enum mesh_variant variant;
-    double average_packets, average_s; /* the memory of MESH_MOVING_AVERAGE */
-    uint32_t first_sequence;           /* where counters start, so that tests reach their wrap */
+    const struct mesh_rival *rival;
+    uint32_t first_sequence; /* where counters start, so that tests reach their wrap */
 };
 
 /* What may change at any time. */
