@@ -1,5 +1,6 @@
 /* clogb-sim: one table names the commands, and drives both dispatch and help. */
 #include "sim/flags.h"
+#include "sim/network/command.h"
 #include "sim/paper/command.h"
 
 #include <errno.h>
@@ -16,6 +17,7 @@ static const struct command {
     {"routing", paper_main, "learn the most reliable paths of a network"},
     {"coverage", paper_main, "learn which servers should hold some content"},
     {"matching", paper_main, "learn which channel to give each user"},
+    {"network", network_main, "run many routers on a simulated network"},
 };
 
 #define COMMAND_COUNT (sizeof(commands) / sizeof(*commands))

@@ -1,0 +1,122 @@
+#include "sim/network/flow.h"
+
+#include "sim/network/hop.h"
+
+#include <math.h>
+
+enum {
+    FIRST_TTL = 64,
+    ACK_BYTES = 52,
+};
+
+/* CUBIC as it behaves at short round trips (RFC 8312, section 4.2). */
+static const double FIRST_WINDOW = 10, LEAST_WINDOW = 2, MOST_WINDOW = 4000;
+static const double DECREASE = 0.7, INCREASE = 0.53;
+
+static void launch(struct world *world, struct flow *flow, uint32_t from, struct packet model)
+{
+    struct packet *packet = sim_resize(NULL, 1, sizeof(*packet));
+
+    *packet = model;
+    packet->flow = flow;
+    packet->ttl = FIRST_TTL;
+    hop_forward(&world->nodes[from], packet, NULL);
+}
+
+static void send_one(struct world *world, struct flow *flow)
+{
+    flow->sent += flow->measuring;
+    launch(world, flow, flow->source,
+           (struct packet){.size = flow->size,
+                           .destination = flow->destination,
+                           .serial = flow->serial++,
+                           .sent_us = world->now_us,
+                           .measured = flow->measuring});
+}
+
+static void tick(struct world *world, void *subject)
+{
+    struct flow *flow = subject;
+
+    if (flow->stopped)
+        return;
+    send_one(world, flow);
+    world_at(world, world->now_us + (uint64_t)((double)SECOND / flow->packets_per_s), tick, flow);
+}
+
+static void fill_window(struct world *world, void *subject)
+{
+    struct flow *flow = subject;
+
+    while (!flow->stopped && (double)flow->in_flight < flow->window) {
+        flow->in_flight++;
+        send_one(world, flow);
+    }
+}
+
+static void notice_loss(struct world *world, void *subject)
+{
+    struct flow *flow = subject;
+
+    flow->in_flight--;
+    fill_window(world, flow);
+}
+
+static void slow_down(struct world *world, void *subject)
+{
+    struct flow *flow = subject;
+
+    flow->window = flow->threshold = fmax(DECREASE * flow->window, LEAST_WINDOW);
+    flow->recovering_until = flow->serial;
+    notice_loss(world, flow);
+}
+
+void flow_start(struct world *world, struct flow *flow)
+{
+    uint64_t phase_us = clogb_random_below(&world->random, 20 * MILLISECOND);
+
+    flow->window = FIRST_WINDOW;
+    flow->threshold = MOST_WINDOW;
+    world_at(world, world->now_us + phase_us, flow->packets_per_s > 0 ? tick : fill_window, flow);
+}
+
+static void acknowledge(struct world *world, struct flow *flow, const struct packet *ack)
+{
+    flow->rtt_us = world->now_us - ack->sent_us;
+    flow->in_flight--;
+    flow->window += flow->window < flow->threshold ? 1 : INCREASE / flow->window;
+    flow->window = fmin(flow->window, MOST_WINDOW);
+}
+
+void flow_arrived(struct world *world, const struct packet *packet)
+{
+    struct flow *flow = packet->flow;
+
+    if (packet->is_ack) {
+        acknowledge(world, flow, packet);
+        fill_window(world, flow);
+        return;
+    }
+    flow->arrived += packet->measured;
+    if (flow->packets_per_s == 0) {
+        launch(world, flow, flow->destination,
+               (struct packet){.size = ACK_BYTES,
+                               .destination = flow->source,
+                               .sent_us = packet->sent_us,
+                               .is_ack = true});
+    }
+}
+
+void flow_lost(struct world *world, const struct packet *packet)
+{
+    struct flow *flow = packet->flow;
+    /* The sender learns of it from later acknowledgements, and slows once for each window. */
+    bool first = !packet->is_ack && packet->serial >= flow->recovering_until;
+
+    if (flow->packets_per_s > 0)
+        return;
+    if (first)
+        flow->recovering_until = UINT64_MAX;
+    world_at(world, world->now_us + max_u64(flow->rtt_us, MILLISECOND),
+             first ? slow_down : notice_loss, flow);
+}

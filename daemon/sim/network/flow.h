@@ -1,0 +1,23 @@
+/* Users' traffic: packets at a steady rate, or a bulk transfer that heeds loss as TCP does. */
+#ifndef SIM_NETWORK_FLOW_H
+#define SIM_NETWORK_FLOW_H
+
+#include "sim/network/world.h"
+
+struct flow {
+    uint32_t source, destination, size;
+    double packets_per_s; /* 0: a bulk transfer */
+    bool measuring, stopped;
+    uint64_t sent, arrived; /* while measuring */
+
+    uint64_t serial, in_flight, recovering_until; /* bulk transfers */
+    double window, threshold;
+    uint64_t rtt_us;
+};
+
+/* The flow must outlive the world's running. */
+void flow_start(struct world *world, struct flow *flow);
+void flow_arrived(struct world *world, const struct packet *packet);
+void flow_lost(struct world *world, const struct packet *packet);
+
+#endif

@@ -1,0 +1,16 @@
+/* Made-up networks. Free them with topology_free(). */
+#ifndef SIM_NETWORK_GRAPHS_H
+#define SIM_NETWORK_GRAPHS_H
+
+#include "sim/topology.h"
+
+#include <stdbool.h>
+
+void graph_ring(struct topology *topology, uint32_t routers, double delivery);
+/* Routers scattered over a square and joined to the nearest, all connected, with at least
+ * `links` links if there are that many pairs. With `lossy`, the qualities are spread as in
+ * community meshes; else all are perfect. */
+void graph_scattered(struct topology *topology, uint32_t routers, size_t links, bool lossy,
+                     uint64_t seed);
+
+#endif

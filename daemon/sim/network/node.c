@@ -1,0 +1,262 @@
+#include "sim/network/node.h"
+
+#include "sim/network/hop.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MTU = 1500,
+};
+
+static uint32_t destinations(const struct node *node)
+{
+    return node->world->node_count + WORLD_SERVICES;
+}
+
+struct ip_prefix node_destination_prefix(uint32_t destination)
+{
+    return (struct ip_prefix){{IP_V4, {10, 0, (uint8_t)(destination >> 8), (uint8_t)destination}},
+                              32};
+}
+
+uint64_t node_clock_us(const struct node *node)
+{
+    return node->world->now_us + node->clock_offset_us;
+}
+
+static struct hop *hop_by_index(const struct node *node, uint32_t index)
+{
+    for (uint32_t i = 0; i < node->hop_count; i++) {
+        if (node->hops[i]->interface.index == index)
+            return node->hops[i];
+    }
+    return NULL;
+}
+
+static void host_send(void *context, const struct mesh_datagram *datagram)
+{
+    struct node *node = context;
+    struct hop *hop = hop_by_index(node, datagram->interface);
+
+    if (hop && node->world->on_send)
+        node->world->on_send(hop, datagram);
+    if (hop)
+        hop_send_control(hop, datagram);
+}
+
+static void host_link_open(void *context, uint32_t link, uint32_t interface,
+                           const struct ip_address *address)
+{
+    struct node *node = context;
+
+    (void)address;
+    node->by_link[link] = hop_by_index(node, interface);
+}
+
+static bool host_snapshot(void *context, uint32_t link, enum clogb_direction direction,
+                          uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot)
+{
+    const struct node *node = context;
+    const struct hop *hop = node->by_link[link];
+
+    if (node->uncounted || !hop)
+        return false;
+    *snapshot =
+        (direction == CLOGB_TX ? hop : hop->back)->snapshots[direction][seq % CLOGB_SNAPSHOTS];
+    return snapshot->seq == seq && snapshot->tag == tag;
+}
+
+static void host_route(void *context, const struct ip_prefix *prefix,
+                       const struct mesh_next_hop *via)
+{
+    struct node *node = context;
+    uint32_t destination = (uint32_t)prefix->address.bytes[2] << 8 | prefix->address.bytes[3];
+
+    if (prefix->address.bytes[1] || destination >= destinations(node))
+        return;
+    node->table[destination] = via ? hop_by_index(node, via->interface) : NULL;
+    bitset_add(&node->written, destination);
+    bitset_remove(&node->adopted, destination);
+}
+
+static bool closes_loop(const struct node *node, uint32_t destination)
+{
+    const struct node *at = node;
+
+    for (uint32_t length = 0; length < node->world->node_count; length++) {
+        if (world_arrives(at, destination) || !at->table[destination])
+            return false;
+        at = at->table[destination]->to;
+        if (at == node)
+            return true;
+    }
+    return false;
+}
+
+static void host_commit(void *context)
+{
+    struct node *node = context;
+
+    for (uint32_t destination; (destination = bitset_first(&node->written)) != NONE;) {
+        bitset_remove(&node->written, destination);
+        node->world->loops += closes_loop(node, destination);
+    }
+}
+
+static void host_event(void *context, const struct mesh_event *event)
+{
+    struct node *node = context;
+
+    while (event->kind == MESH_EVENT_SETTLED && node->adopted.members) {
+        node->table[bitset_first(&node->adopted)] = NULL;
+        bitset_remove(&node->adopted, bitset_first(&node->adopted));
+    }
+    if (node->world->on_event)
+        node->world->on_event(node, event);
+}
+
+static void wake(struct world *world, void *subject);
+
+static void wake_by(struct node *node, uint64_t time_us)
+{
+    if (time_us >= node->wake_us)
+        return;
+    node->wake_us = time_us;
+    world_at(node->world, time_us, wake, node);
+}
+
+static void run(struct node *node)
+{
+    wake_by(node, mesh_run(node->mesh, node_clock_us(node)) - node->clock_offset_us);
+}
+
+static void wake(struct world *world, void *subject)
+{
+    struct node *node = subject;
+
+    if (world->now_us != node->wake_us)
+        return;
+    node->wake_us = NEVER;
+    if (world->now_us <= node->frozen_until_us)
+        wake_by(node, node->frozen_until_us + 1);
+    else if (node->mesh)
+        run(node);
+}
+
+void node_receive(struct node *node, const struct mesh_datagram *datagram)
+{
+    if (!node->mesh)
+        return;
+    mesh_receive(node->mesh, datagram, node_clock_us(node));
+    /* After a freeze the whole backlog is read first, as in the daemon. */
+    if (node->world->now_us > node->frozen_until_us)
+        run(node);
+    else
+        wake_by(node, node->frozen_until_us + 1);
+}
+
+void node_init(struct world *world, uint32_t number, const struct mesh_options *options)
+{
+    struct node *node = &world->nodes[number];
+
+    *node = (struct node){.world = world, .number = number, .options = *options, .wake_us = NEVER};
+    /* An odd multiplier keeps the ids apart, and in another order than the numbers. */
+    node->options.router_id = (number + 1) * 2654435761U;
+    node->clock_offset_us = clogb_random_below(&world->random, 1000 * MINUTE);
+    node->table = sim_zeroed(destinations(node), sizeof(struct hop *));
+    node->settings.key_count = 1;
+    snprintf(node->settings.name, sizeof(node->settings.name), "r%u", number);
+}
+
+void node_free(struct node *node)
+{
+    node_kill(node);
+    bitset_clear(&node->written);
+    bitset_clear(&node->adopted);
+    free(node->table);
+    free(node->hops);
+}
+
+void node_apply(struct node *node)
+{
+    struct ip_prefix prefixes[1 + WORLD_SERVICES] = {node_destination_prefix(node->number)};
+    size_t count = 1;
+
+    if (!node->mesh)
+        return;
+    for (uint32_t service = 0; service < WORLD_SERVICES; service++) {
+        if (node->services[service])
+            prefixes[count++] = node_destination_prefix(node->world->node_count + service);
+    }
+    mesh_configure(node->mesh, &node->settings);
+    mesh_announce(node->mesh, prefixes, count);
+    for (uint32_t i = 0; i < node->hop_count; i++) {
+        if (node->hops[i]->interface.index)
+            mesh_set_interface(node->mesh, &node->hops[i]->interface);
+    }
+    wake_by(node, node->world->now_us);
+}
+
+void node_start(struct node *node)
+{
+    struct mesh_host host = {.context = node,
+                             .send = host_send,
+                             .link_open = host_link_open,
+                             .snapshot = host_snapshot,
+                             .route = host_route,
+                             .commit = host_commit,
+                             .event = host_event};
+
+    node_kill(node);
+    for (size_t i = 0; i < MESH_SEED_SIZE; i++)
+        node->options.seed[i] = (uint8_t)clogb_random_next(&node->world->random);
+    for (uint32_t destination = 0; destination < destinations(node); destination++) {
+        if (node->table[destination])
+            bitset_add(&node->adopted, destination);
+    }
+    if (mesh_new(&node->mesh, &node->options, &host, node_clock_us(node)))
+        abort();
+    node_apply(node);
+}
+
+void node_kill(struct node *node)
+{
+    mesh_free(node->mesh);
+    node->mesh = NULL;
+}
+
+void node_freeze(struct node *node, uint64_t duration_us)
+{
+    node->frozen_until_us = node->world->now_us + duration_us;
+}
+
+void node_plug(struct hop *hop)
+{
+    struct node *node = hop->from;
+    struct mesh_interface *interface = &hop->interface;
+
+    *interface = (struct mesh_interface){
+        .index = ++node->last_index, .up = true, .multicast = true, .mtu = MTU};
+    snprintf(interface->name, sizeof(interface->name), "to%u", hop->to->number);
+    interface->ipv6 = (struct ip_address){IP_V6, {0xfe, 0x80}};
+    memcpy(interface->ipv6.bytes + 12, &node->number, sizeof(node->number));
+    node_apply(node);
+}
+
+void node_unplug(struct hop *hop)
+{
+    struct node *node = hop->from;
+    uint32_t index = hop->interface.index;
+
+    for (uint32_t destination = 0; destination < destinations(node); destination++) {
+        if (node->table[destination] == hop)
+            node->table[destination] = NULL;
+    }
+    hop->interface.index = 0;
+    if (node->mesh) {
+        mesh_remove_interface(node->mesh, index);
+        wake_by(node, node->world->now_us);
+    }
+}

@@ -1,0 +1,105 @@
+/* Many routers, each running the daemon's real core, on a simulated clock and network.
+ *
+ * A link is two hops, one each way. Control packets and users' packets cross the same hops and
+ * meet the same loss, delay and queues, and each hop is counted as the eBPF programs would count
+ * it. Each router has a forwarding table that its core writes. Every write is checked for a loop,
+ * whether or not a packet is there to meet it. */
+#ifndef SIM_NETWORK_WORLD_H
+#define SIM_NETWORK_WORLD_H
+
+#include "clogb/random.h"
+#include "mesh/containers.h"
+#include "mesh/units.h"
+#include "mesh/view.h"
+#include "sim/network/agenda.h"
+#include "sim/topology.h"
+
+enum {
+    /* Destinations are the routers' own addresses, then some that any router may announce. */
+    WORLD_SERVICES = 4,
+};
+
+/* What a scenario may change at any time. */
+struct conditions {
+    double delivery;
+    uint64_t burst_us;       /* if not 0, the loss comes as outages of this mean length */
+    double traffic_delivery; /* for users' packets, on top of that */
+    uint32_t drops_over;     /* bytes; 0: no limit */
+    uint64_t delay_us, jitter_us;
+    double bits_per_s; /* 0: no limit. The queue holds 30 ms. */
+    bool own_queue;    /* it is in the sending router, which sees its drops */
+};
+
+struct hop {
+    struct conditions is;
+    struct node *from, *to;
+    struct hop *back;
+    struct mesh_interface interface; /* at `from`; its index is 0 while unplugged */
+    bool in_outage;
+    uint64_t outage_flips_us, free_us;
+    struct clogb_snapshot totals[2], snapshots[2][CLOGB_SNAPSHOTS]; /* by direction */
+};
+
+struct node {
+    struct world *world;
+    uint32_t number;
+    struct mesh *mesh; /* NULL while stopped */
+    struct mesh_options options;
+    struct mesh_settings settings;
+    bool services[WORLD_SERVICES];
+    bool blackhole, uncounted;
+    uint64_t clock_offset_us, wake_us, frozen_until_us;
+
+    struct hop **hops;
+    uint32_t hop_count, last_index;
+    struct hop *by_link[MESH_MAX_NEIGHBOURS];
+    struct hop **table; /* for each destination */
+    struct bitset written, adopted;
+};
+
+struct packet {
+    struct hop *hop;
+    struct flow *flow; /* NULL: a control packet */
+    uint32_t size;     /* with the IP header */
+    uint32_t destination;
+    uint64_t serial, sent_us;
+    uint8_t ttl;
+    bool measured, is_ack;
+    struct mesh_datagram datagram;
+    uint8_t data[];
+};
+
+struct world {
+    uint64_t now_us;
+    struct agenda agenda;
+    struct clogb_random random;
+    struct node *nodes;
+    struct hop *hops;
+    uint32_t node_count, hop_count;
+
+    uint64_t control_bytes;
+    uint64_t looped, loops; /* packets that circled; writes that closed a loop */
+    /* Optional: sees every event, and every control packet that is sent. */
+    void (*on_event)(struct node *node, const struct mesh_event *event);
+    void (*on_send)(struct hop *hop, const struct mesh_datagram *datagram);
+    void *context;
+};
+
+/* `options` holds the variant for all routers. None is started yet. */
+struct world *world_new(const struct topology *topology, const struct mesh_options *options,
+                        uint64_t seed);
+void world_free(struct world *world);
+void world_at(struct world *world, uint64_t time_us, void (*happen)(struct world *, void *),
+              void *subject);
+void world_run(struct world *world, uint64_t duration_us);
+
+/* NULL if they are not neighbours. */
+struct hop *world_hop(const struct world *world, uint32_t from, uint32_t to);
+/* Puts the hops that a packet would take in `path`, which has room for one per router. Returns
+ * their number, or -1 if it would not arrive. */
+int world_path(const struct world *world, uint32_t from, uint32_t destination, struct hop **path);
+/* What the best paths from a router deliver of users' packets of that size, to each router. */
+void world_best_delivery(const struct world *world, uint32_t from, uint32_t size, double *best);
+bool world_arrives(const struct node *node, uint32_t destination);
+
+#endif
