@@ -44,8 +44,7 @@ static void explain_failure(struct client *client, int error)
 {
     client->daemon_down = true;
     if (error == ENOENT || error == ECONNREFUSED) {
-        client_fail(client,
-                    "clogbd is not running: nothing listens on %s; start it, or give --socket",
+        client_fail(client, "clogbd is not running on %s; start it, or give --socket",
                     client->path);
     } else if (error == EAGAIN) {
         client_fail(client, "clogbd has not answered for %d s; it may be stopped or stuck",

@@ -11,7 +11,7 @@ static void warn_if_public(FILE *out)
 
     if (fstat(fileno(out), &info) < 0 || !S_ISREG(info.st_mode) || !(info.st_mode & S_IRWXO))
         return;
-    complain("warning: every user can read this key file; restrict it with chmod o-rwx");
+    complain("warning: every user can read this key file; use chmod o-rwx");
 }
 
 int run_genkey(struct invocation *call)

@@ -100,8 +100,12 @@ static void add_link(struct table *table, json_object *link)
     }
     if (!get(link, "explanation"))
         return;
-    snprintf(note, sizeof(note), "%s: %s", get_text(link, up ? "diagnosis" : "state"),
-             get_text(link, "explanation"));
+    if (up || text_is(link, "state", "greeting"))
+        snprintf(note, sizeof(note), "%s: %s", get_text(link, up ? "diagnosis" : "state"),
+                 get_text(link, "explanation"));
+    else
+        snprintf(note, sizeof(note), "%s, %s: %s", get_text(link, "state"),
+                 get_text(link, "diagnosis"), get_text(link, "explanation"));
     table_note(table, up ? YELLOW : RED, note);
 }
 

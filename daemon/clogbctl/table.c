@@ -139,7 +139,9 @@ static void write_row(const struct screen *screen, const struct layout *layout,
             continue;
         }
         fprintf(screen->out, "%*s", (int)(blanks + (right ? padding : 0)), "");
-        if (length > width)
+        if (length > width && layout->columns[i].flags & COLUMN_TAIL)
+            screen_write(screen, cells[i].colour, cells[i].text + length - width, width);
+        else if (length > width)
             write_shortened(screen, &cells[i], width);
         else
             screen_write(screen, cells[i].colour, cells[i].text, length);

@@ -14,6 +14,7 @@ enum {
     COLUMN_RIGHT = 1,
     COLUMN_NAME = 2,
     COLUMN_SPARE = 4,
+    COLUMN_TAIL = 8, /* with COLUMN_NAME: it is shortened by losing its start */
 };
 
 /* A list of them ends with one that has no title. */

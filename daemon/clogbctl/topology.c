@@ -186,12 +186,14 @@ static void draw_link(const struct screen *screen, json_object *link)
     double back = get_number(properties, "reverse_delivery");
     double weight = fmax(get_number(link, "cost"), get_number(properties, "reverse_cost"));
 
+    /* The arrow points the way that loses more. */
     fputs("    ", screen->out);
-    write_quoted(screen, get_text(link, "source"));
+    write_quoted(screen, get_text(link, back < out ? "target" : "source"));
     fputs(" -> ", screen->out);
-    write_quoted(screen, get_text(link, "target"));
-    fprintf(screen->out, " [label=\" %s\\n (%s)\", color=%s%s];\n", as_percent(out).text,
-            as_percent(back).text, colours[colour_of_loss(1 - fmin(out, back))],
+    write_quoted(screen, get_text(link, back < out ? "source" : "target"));
+    fprintf(screen->out, " [label=\" %s\\n (%s)\", color=%s%s];\n",
+            as_percent(fmin(out, back)).text, as_percent(fmax(out, back)).text,
+            colours[colour_of_loss(1 - fmin(out, back))],
             weight >= MESH_WEIGHT_BACKUP ? ", style=dashed" : "");
 }
 

@@ -20,7 +20,7 @@ static const struct grade {
     char mark;
 } grades[] = {{0.001, '_'}, {0.01, '.'}, {0.05, 'o'}, {0.2, 'O'}, {2, '#'}};
 
-#define LEGEND "loss: _ under 0.1%   . under 1%   o under 5%   O under 20%   # more   x not up"
+#define LEGEND "Loss each second:  _ <0.1%   . <1%   o <5%   O <20%   # more   x not up"
 
 static char mark_of(json_object *link)
 {
@@ -103,7 +103,7 @@ static void show_frame(const struct screen *screen, json_object *frame)
         {"WEIGHT", COLUMN_RIGHT},
         {"BIT/S", COLUMN_RIGHT | COLUMN_SPARE},
         {"RTT", COLUMN_RIGHT | COLUMN_SPARE},
-        {"LAST 30 SECONDS", COLUMN_RIGHT},
+        {"HISTORY", COLUMN_RIGHT | COLUMN_NAME | COLUMN_TAIL},
         {0},
     };
     struct table table = {.columns = columns};
