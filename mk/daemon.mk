@@ -16,3 +16,9 @@ $(BUILD)/clogbd: $(BUILD)/obj/daemon/clogbd/main.o $(DAEMON_LIBS)
 
 $(BUILD)/clogbctl: $(BUILD)/obj/daemon/clogbctl/main.o $(BUILD)/libctl.a
 	$(LINK) $(call pkg_libs,json-c libsodium) -lm
+
+# `make bench-kernel KERNEL_BENCH="prefixes --percent 10"` runs one part at one size.
+BENCHES += bench-kernel
+.PHONY: bench-kernel
+bench-kernel: bench-tools
+	$(BENCH_PYTHON) tests/bench/kernel_scale.py $(KERNEL_BENCH)
