@@ -8,6 +8,10 @@ enum {
     /* Below 0.3% of loss the operator's design stands, equal-cost paths included. */
     RAISE_WEIGHT = 30,
     RELEASE_WEIGHT = 15,
+    /* The core distrusts a link that is new, or whose clogbd was away, but OSPF has been using
+     * that link all along. */
+    TRUSTED_PROBES = 32,
+    WARMING_US = 5000000,
     /* Every change floods the area, so a weight must move by a quarter to cause one. */
     CHANGE_DIVISOR = 4,
     /* Costs keep three significant bits, so that few distinct ones are ever set. */
@@ -41,12 +45,15 @@ void costs_add_link(struct segments *segments, const struct mesh_link *link)
     if (!segment)
         return;
     struct tally *tally = &segment->tally;
+    bool trusted = segment->warm && link->probes_sent >= TRUSTED_PROBES;
     uint32_t weight = link->weight % MESH_WEIGHT_BACKUP;
 
     weight -= MIN(weight, MESH_WEIGHT_HOP); /* the operator's cost stands for the hop */
+    if (!trusted)
+        weight = link->cost;
     if (link->weight & MESH_WEIGHT_DRAINED) {
         tally->drained++;
-    } else if (link->weight >= MESH_WEIGHT_FAILED) {
+    } else if (trusted && link->weight >= MESH_WEIGHT_FAILED) {
         tally->failed++;
     } else {
         tally->usable++;
@@ -89,6 +96,9 @@ static void judge_answering(struct segment *segment, const struct plugin_setting
         segment->drained_us = now_us;
     segment->drained = drained;
     segment->answered_us = now_us;
+    if (!segment->first_us)
+        segment->first_us = now_us;
+    segment->warm = now_us - segment->first_us >= WARMING_US;
 
     if (tally->usable) {
         uint32_t weight = settings->worst ? tally->worst : (uint32_t)(tally->sum / tally->usable);
@@ -111,7 +121,8 @@ static bool judge(struct segment *segment, const struct plugin_settings *setting
         judge_answering(segment, settings, now_us);
         return true;
     }
-    if (segment->drained && segment->answered_us - segment->drained_us < FAREWELL_US)
+    if (!segment->warm ||
+        (segment->drained && segment->answered_us - segment->drained_us < FAREWELL_US))
         return false;
     ask(segment, COST_MAX, true);
     return now_us - segment->answered_us < settings->hold_s * UINT64_C(1000000);

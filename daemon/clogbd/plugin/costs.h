@@ -29,8 +29,8 @@ struct demands {
 struct segment {
     struct demand demand;
     uint32_t weight; /* the one that `demand` was made from, without its class */
-    uint64_t answered_us, drained_us;
-    bool drained;
+    uint64_t first_us, answered_us, drained_us;
+    bool warm, drained;
     struct tally {
         uint32_t usable, backup, drained, failed, worst;
         uint64_t sum;

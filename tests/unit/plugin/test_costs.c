@@ -9,29 +9,36 @@
 #include <string.h>
 
 #define SECOND_US UINT64_C(1000000)
+#define WARM_S 10
 
 static struct segments segments;
 static struct demands demands;
 static struct plugin_settings settings;
-
-static void begin(void)
-{
-    segments.count = demands.count = 0;
-    settings = plugin_settings_complete(&(struct plugin_settings){.engine = "frr"});
-}
+static uint64_t probes;
 
 /* The extra cost of an interface with up to two answering neighbours; a weight of 0 is none. */
-static uint32_t extra_at(uint64_t second, uint32_t first, uint32_t other)
+static uint32_t extra_at(int64_t second, uint32_t first, uint32_t other)
 {
     const uint32_t weights[] = {first, other};
 
     for (size_t i = 0; i < 2; i++) {
         struct mesh_link link = {.interface_name = "eth0", .weight = weights[i]};
+        link.probes_sent = probes;
         link.state = weights[i] ? MESH_LINK_UP : MESH_LINK_GREETING;
         costs_add_link(&segments, &link);
     }
-    costs_conclude(&segments, &settings, second * SECOND_US, &demands);
+    costs_conclude(&segments, &settings, (uint64_t)(WARM_S + second) * SECOND_US, &demands);
     return demands.count ? demands.list[0].extra : 0;
+}
+
+/* Second 0 is when the interface has had a clean link for some time. */
+static void begin(void)
+{
+    segments.count = demands.count = 0;
+    probes = 1000;
+    settings = plugin_settings_complete(&(struct plugin_settings){.engine = "frr"});
+    extra_at(1 - WARM_S, MESH_WEIGHT_HOP, 0);
+    extra_at(0, MESH_WEIGHT_HOP, 0);
 }
 
 static void noise_changes_no_cost(void **state)
@@ -44,6 +51,14 @@ static void noise_changes_no_cost(void **state)
     assert_int_equal(extra_at(4, 420, 0), 512);
     assert_int_equal(extra_at(5, 1030, 0), 1024);
     assert_int_equal(extra_at(6, MESH_WEIGHT_HOP + 5, 0), 0);
+}
+
+static void a_new_link_keeps_the_operators_cost(void **state)
+{
+    (void)state;
+    begin();
+    probes = 5;
+    assert_int_equal(extra_at(1, 2010, 0), 0);
 }
 
 static void classes_keep_their_order_at_any_scale(void **state)
@@ -72,7 +87,6 @@ static void silence_costs_the_most_until_ospf_has_noticed(void **state)
 {
     (void)state;
     begin();
-    assert_int_equal(extra_at(1, 0, 0), 0);
     extra_at(2, MESH_WEIGHT_HOP, 0);
     assert_int_equal(extra_at(3, 0, 0), COST_MAX);
     assert_int_equal(extra_at(46, 0, 0), COST_MAX);
@@ -86,6 +100,7 @@ static void a_farewell_is_not_a_drain(void **state)
     begin();
     assert_int_equal(extra_at(1, MESH_WEIGHT_DRAINED, 0), 0);
     assert_int_equal(extra_at(2, 0, 0), 0);
+    assert_int_equal(extra_at(3, MESH_WEIGHT_FAILED, 0), 0);
     assert_int_equal(extra_at(10, MESH_WEIGHT_DRAINED, 0), 0);
     assert_int_equal(extra_at(15, MESH_WEIGHT_DRAINED, 0), COST_DRAINED);
     assert_int_equal(extra_at(16, 0, 0), COST_MAX);
@@ -111,6 +126,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(noise_changes_no_cost),
+        cmocka_unit_test(a_new_link_keeps_the_operators_cost),
         cmocka_unit_test(classes_keep_their_order_at_any_scale),
         cmocka_unit_test(a_segment_costs_as_its_mean_or_its_worst),
         cmocka_unit_test(silence_costs_the_most_until_ospf_has_noticed),
