@@ -124,17 +124,34 @@ static json_object *parse_answer(struct client *client, const char *line)
     return NULL;
 }
 
+/* A read with a time limit is not restarted after a signal, not even after Ctrl-Z and `fg`. */
+static int copy_line(const struct client *client, FILE *from, FILE *to)
+{
+    for (int byte = 0; byte != '\n';) {
+        byte = getc_unlocked(from);
+        if (byte != EOF)
+            putc_unlocked(byte, to);
+        else if (feof(from))
+            return -ECONNRESET;
+        else if (errno != EINTR || client->interruptible)
+            return -errno;
+    }
+    return 0;
+}
+
 json_object *client_receive(struct client *client, FILE *stream)
 {
     json_object *answer = NULL;
     char *line = NULL;
-    size_t capacity = 0;
-    ssize_t length = getline(&line, &capacity, stream);
+    size_t size;
+    FILE *copy = must_have(open_memstream(&line, &size));
+    int err = copy_line(client, stream, copy);
 
-    if (length > 0 && line[length - 1] == '\n')
-        answer = parse_answer(client, line);
+    fclose(copy);
+    if (err)
+        explain_failure(client, -err);
     else
-        explain_failure(client, feof(stream) ? ECONNRESET : errno);
+        answer = parse_answer(client, must_have(line));
     free(line);
     return answer;
 }

@@ -9,6 +9,7 @@
 
 struct client {
     const char *path;
+    bool interruptible; /* a signal that is caught ends the wait for an answer */
     char why[1024];
     bool daemon_down; /* the failure was that it is not running, or does not answer */
 };

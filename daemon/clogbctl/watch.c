@@ -153,6 +153,7 @@ static int watch_on_terminal(struct invocation *call, json_object *frame)
 {
     struct terminal terminal;
 
+    call->client.interruptible = true;
     terminal_take(&terminal, call->screen.out);
     for (draw_frame(call, frame); terminal_wait(&terminal, FRAME_MS); draw_frame(call, frame))
         frame = next_frame(call, frame);
