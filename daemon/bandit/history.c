@@ -17,6 +17,7 @@ void clb_history_destroy(struct clb_history *history)
     free(history->rows);
     free(history->features);
     free(history->slots);
+    *history = (struct clb_history){.dim = history->dim};
 }
 
 static uint64_t mix(uint64_t hash, double value)
@@ -88,6 +89,8 @@ struct clb_row *clb_history_add(struct clb_history *history, const struct clb_ba
     size_t *slot = find_slot(history, batch->phi, batch->offset);
 
     if (!*slot) {
+        if (history->count == history->capacity)
+            return NULL;
         memcpy(history->features + history->count * history->dim, batch->phi,
                history->dim * sizeof(double));
         history->rows[history->count] =

@@ -20,11 +20,13 @@ struct clb_history {
     size_t *slots; /* 2 * capacity of them: a row's number plus 1, or 0 */
 };
 
+/* Leaves the history empty, and fit for use. */
 void clb_history_destroy(struct clb_history *history);
 
-/* After this, `more` calls of clb_history_add() cannot fail. */
+/* After this, the next `more` calls of clb_history_add() succeed. */
 int clb_history_reserve(struct clb_history *history, size_t more);
 
+/* NULL if the batch needs a new row and there is no room. */
 struct clb_row *clb_history_add(struct clb_history *history, const struct clb_batch *batch);
 
 void clb_history_fade(struct clb_history *history, double keep);

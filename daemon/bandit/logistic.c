@@ -2,7 +2,8 @@
  * CLogUCB, VA-CLogUCB and EVA-CLogUCB. They share one logistic fit, streaming or exact, and differ
  * in the set that the estimate must stay in and in the bound built on it. Observing only records;
  * whatever depends on all the data (the exact fit, a projection, V^-1) is redone by refresh(), at
- * most once between an observation and the next score.
+ * most once between an observation and the next score. A streaming fit that plays rounds also keeps
+ * a history of bounded size while it can, and is now and then reset to the exact fit of that.
  */
 #include "bandit/exact.h"
 #include "bandit/kernels.h"
@@ -25,9 +26,10 @@ struct logistic {
     struct clb_estimate fit, projected;
     struct clb_estimate *current; /* the one that scores use */
     bool stale;
-    struct clb_history history; /* exact fit only */
-    double *gram;               /* the sum of phi phi'; NULL if nothing needs V */
-    struct clb_factor plain;    /* V = gram + kappa lambda I */
+    struct clb_history history; /* for the exact fit, and for the streaming fit's refits */
+    uint64_t batches;
+    double *gram;            /* the sum of phi phi'; NULL if nothing needs V */
+    struct clb_factor plain; /* V = gram + kappa lambda I */
     struct clb_region region;
     bool confined; /* EVA-CLogUCB, once it has its ellipsoid */
     double *work;
@@ -216,16 +218,43 @@ static void cut_region(struct logistic *model, struct clb_row *row, const double
     row->limit = fmin(row->limit, fabs(logit) + model->constants.sigma * width);
 }
 
+/* Only a history that has every outcome is of use, so it can start only before the first. */
+static int reserve_arms(struct clogb_learner *learner, size_t arms)
+{
+    struct logistic *model = learner->model;
+
+    (void)arms;
+    if (learner->options.fit == CLOGB_FIT_EXACT || model->batches || !learner->options.refit_rows)
+        return 0;
+    return clb_history_reserve(&model->history, learner->options.refit_rows);
+}
+
+/* Refits at powers of two cost a constant per batch, on average. */
+static void refit_when_due(struct clogb_learner *learner, const struct clb_batch *batch)
+{
+    struct logistic *model = learner->model;
+    struct clb_loss loss = {&model->history, model->constants.lambda, model->work};
+
+    if (!clb_history_add(&model->history, batch) ||
+        model->history.count > learner->options.refit_rows)
+        clb_history_destroy(&model->history);
+    else if ((model->batches & (model->batches - 1)) == 0)
+        clb_exact_fit(&loss, NULL, &model->fit);
+}
+
 static void observe(struct clogb_learner *learner, const struct clb_batch *batch)
 {
     struct logistic *model = learner->model;
 
     model->stale = true;
+    model->batches++;
     if (needs_plain(learner))
         clb_matrix_add_outer(model->gram, batch->successes + batch->failures, batch->phi,
                              learner->options.dim);
     if (learner->options.fit == CLOGB_FIT_STREAMING) {
         clb_stream_observe(&model->fit, batch, model->work);
+        if (model->history.capacity)
+            refit_when_due(learner, batch);
         return;
     }
 
@@ -242,9 +271,8 @@ static void fade(struct clogb_learner *learner, double keep)
     model->stale = true;
     if (model->gram)
         clb_scale(model->gram, keep, learner->options.dim * learner->options.dim);
-    if (learner->options.fit == CLOGB_FIT_EXACT)
-        clb_history_fade(&model->history, keep);
-    else
+    clb_history_fade(&model->history, keep);
+    if (learner->options.fit == CLOGB_FIT_STREAMING)
         clb_stream_reweigh(&model->fit, keep, (1 - keep) * model->constants.lambda, model->work);
 }
 
@@ -312,6 +340,8 @@ static int adopt(struct clogb_learner *learner, const double *theta, const doubl
     model->plain = model->fit.factor;
     model->fit.factor = trial;
     memcpy(model->fit.theta, theta, dim * sizeof(double));
+    model->batches++; /* a summary is evidence that no history holds */
+    clb_history_destroy(&model->history);
     return 0;
 }
 
@@ -323,6 +353,7 @@ const struct clb_family clb_logistic_family = {
     .observe = observe,
     .fade = fade,
     .begin_round = begin_round,
+    .reserve_arms = reserve_arms,
     .forecast = forecast,
     .estimate = refresh,
     .adopt = adopt,

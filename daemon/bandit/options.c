@@ -3,6 +3,7 @@
 
 #include "bandit/numeric.h"
 
+#include <clogb/round.h>
 #include <errno.h>
 
 /* The range of sigma, lambda and the like in which the arithmetic cannot overflow. */
@@ -17,25 +18,28 @@
 #define BURN_IN_ROUNDS_PER_DIM 1
 /* Per sqrt(dim). It holds the truth at three standard errors for means down to about 0.01. */
 #define REGION_PER_ROOT_DIM 30
-/* Keeps one outcome of an arm that looks certain from outweighing all others. */
-#define DEFAULT_VARIANCE 0.01
-#define DEFAULT_EPSILON 0.01
+/* After this many outcomes theta hardly moves; with fewer arms, refits never end. */
+#define DEFAULT_REFIT_ROWS 1024
 #define PRINTED_EPSILON 0.2
 /* CUCB's bonus is sqrt(3 log t / (2 n)). */
 #define TEXTBOOK_CUCB_SIGMA_SQUARED 1.5
 
-/* Calibrated over the four applications, as docs/paper.md describes. */
+/* These and the table come from `make calibrate`; docs/paper.md says how, and why EVA has VA's. */
+#define DEFAULT_VARIANCE 0.03
+#define DEFAULT_EPSILON 0.03
+#define DEFAULT_UNSEEN 0.95
+
 static const struct {
     const char *name;
     double sigma, lambda;
 } algorithms[] = {
-    [CLOGB_CLOGUCB] = {"clogucb", 1, 0.25},
-    [CLOGB_VA_CLOGUCB] = {"va-clogucb", 1, 1},
-    [CLOGB_EVA_CLOGUCB] = {"eva-clogucb", 1, 1},
-    [CLOGB_CUCB] = {"cucb", 0.1, 1},
+    [CLOGB_CLOGUCB] = {"clogucb", 1, 1},
+    [CLOGB_VA_CLOGUCB] = {"va-clogucb", 1, 0.25},
+    [CLOGB_EVA_CLOGUCB] = {"eva-clogucb", 1, 0.25},
+    [CLOGB_CUCB] = {"cucb", 0.04, 1},
     [CLOGB_EPSILON_GREEDY] = {"epsilon-greedy", 0, 1},
     [CLOGB_C3UCB] = {"c3ucb", 0.5, 1},
-    [CLOGB_VAC2UCB] = {"vac2ucb", 1, 1},
+    [CLOGB_VAC2UCB] = {"vac2ucb", 1, 10},
 };
 
 const char *clogb_algorithm_name(enum clogb_algorithm algorithm)
@@ -62,8 +66,9 @@ int clogb_options_default(struct clogb_options *options, enum clogb_algorithm al
         .burn_in = BURN_IN_ROUNDS_PER_DIM * dim,
         .region = REGION_PER_ROOT_DIM * sqrt((double)dim),
         .epsilon = DEFAULT_EPSILON,
-        .unseen = 1,
+        .unseen = DEFAULT_UNSEEN,
         .variance = DEFAULT_VARIANCE,
+        .refit_rows = DEFAULT_REFIT_ROWS,
     };
     return 0;
 }
@@ -101,6 +106,7 @@ static void use_textbook_baseline(struct clogb_options *options)
 {
     options->epsilon = PRINTED_EPSILON;
     options->lambda = 1;
+    options->unseen = 1;
     if (options->algorithm == CLOGB_CUCB)
         options->sigma = sqrt(TEXTBOOK_CUCB_SIGMA_SQUARED);
     if (options->algorithm == CLOGB_C3UCB)
@@ -192,6 +198,8 @@ static const char *number_problem(const struct clogb_options *options)
         return "unseen must be from 0 to 1";
     if (!clb_within(options->variance, MIN_CONSTANT, 1.0 / LEAST_KAPPA))
         return "variance must be from 1e-12 to 0.25";
+    if (options->refit_rows > CLOGB_MAX_ARMS)
+        return "refit_rows must be at most 2^24";
     return NULL;
 }
 

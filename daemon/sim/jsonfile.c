@@ -116,6 +116,9 @@ static int parse(json_object **root, const char *start, const char *path, char *
     size_t end = json_tokener_get_parse_end(tokener);
 
     json_tokener_free(tokener);
+    if (status == json_tokener_error_parse_string)
+        return syntax_error(path, start, end, "a bad escape, or text not saved as UTF-8", error,
+                            error_size);
     if (status != json_tokener_success)
         return syntax_error(path, start, end, json_tokener_error_desc(status), error, error_size);
     end += strspn(start + end, " \t\r\n");

@@ -80,6 +80,13 @@ struct clogb_options {
     double unseen;    /* CUCB and epsilon-greedy: score of an arm with no outcome yet */
     double variance;  /* VAC2-UCB: least variance that it credits an outcome with */
     uint64_t seed;    /* epsilon-greedy */
+    /*
+     * The streaming fit keeps each outcome's curvature as it was at the time, which makes it too
+     * sure of itself after theta has moved far. So a learner that gets arms before any outcome
+     * also counts the outcomes of up to this many distinct feature vectors, and refits exactly
+     * whenever their number has doubled. Once they do not fit, it only streams. 0 turns this off.
+     */
+    size_t refit_rows;
 };
 
 /* The calibrated constants, the streaming fit and the exact bound, with no projection. */
@@ -138,8 +145,9 @@ int clogb_bonus(struct clogb_learner *learner, const double *phi, size_t dim, do
 
 /*
  * Learns from `trials` outcomes of one feature vector. Counts may be fractions. `own` may be
- * NULL; its theta is a fixed offset. The streaming fit takes O(dim^2), allocates nothing and
- * never overshoots, however surprising the batch. CUCB and epsilon-greedy return -ENOTSUP.
+ * NULL; its theta is a fixed offset. The streaming fit takes O(dim^2) (but see refit_rows),
+ * allocates nothing and never overshoots, however surprising the batch. CUCB and epsilon-greedy
+ * return -ENOTSUP.
  */
 int clogb_observe_batch(struct clogb_learner *learner, const double *phi, size_t dim,
                         const struct clogb_own *own, double trials, double successes);

@@ -143,7 +143,10 @@ static void add_learner_flags(struct flag_list *list, struct request *request,
     add(list, choice_flag("bound", &request->bound, bounds, "how VA and EVA score an arm"));
     add(list, choice_flag("projection", &request->projection, states,
                           "VA's projection onto Q, which implies the exact fit"));
+    add(list, count_flag("refit-rows", &request->refit_rows, 0, MAX_ARMS,
+                         "feature vectors that the streaming fit may refit from (1024)"));
     request->algorithm = CLOGB_VA_CLOGUCB;
+    request->refit_rows = UNSET_COUNT;
 }
 
 static void add_constant_flags(struct flag_list *list, struct request *request)
@@ -208,6 +211,8 @@ static void apply_overrides(const struct request *request, struct clogb_options 
         options->bound = (enum clogb_bound)request->bound;
     if (request->burn_in != UNSET_COUNT)
         options->burn_in = request->burn_in;
+    if (request->refit_rows != UNSET_COUNT)
+        options->refit_rows = request->refit_rows;
     override(&options->sigma, request->sigma);
     override(&options->lambda, request->lambda);
     override(&options->kappa, request->kappa);

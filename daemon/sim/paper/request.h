@@ -17,7 +17,7 @@ struct request {
     bool json, quiet;
     int algorithm, constants, fit, bound, projection;
     double sigma, lambda, kappa, norm, region, epsilon, unseen, variance;
-    uint64_t burn_in;
+    uint64_t burn_in, refit_rows;
 };
 
 /* argv[0] names the experiment. */
