@@ -256,7 +256,7 @@ static void loop(struct daemon *daemon)
             plugin_update(daemon->plugin, daemon->mesh, now_us);
         if (daemon->stop && stop_continue(daemon, now_us))
             return;
-        sleep_until(daemon, wake_us);
+        sleep_until(daemon, routing_behind(daemon) ? 0 : wake_us);
     }
 }
 

@@ -130,6 +130,8 @@ void routing_set(struct daemon *daemon, const struct ip_prefix *prefix,
 void routing_reach(struct daemon *daemon, const struct interface *interface, bool wanted);
 void routing_recount(struct daemon *daemon);
 void routing_commit(struct daemon *daemon);
+/* Whether routes remain for further commits. */
+bool routing_behind(const struct daemon *daemon);
 void routing_tick(struct daemon *daemon, uint64_t now_us);
 
 /* interfaces.c: which devices take part, with their sockets and counters. */

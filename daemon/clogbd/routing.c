@@ -257,9 +257,14 @@ void routing_reach(struct daemon *daemon, const struct interface *interface, boo
     }
 }
 
+bool routing_behind(const struct daemon *daemon)
+{
+    return daemon->routes && routes_pending(daemon->routes);
+}
+
 void routing_commit(struct daemon *daemon)
 {
-    if (!daemon->routes || !routes_pending(daemon->routes))
+    if (!routing_behind(daemon))
         return;
     route_monitor_poll(daemon->monitor);
     routes_commit(daemon->routes);

@@ -75,7 +75,8 @@ static void leave_kernel(struct daemon *daemon, uint64_t now_us)
     }
     routes_disown(daemon->routes);
     routes_settle(daemon->routes);
-    routing_commit(daemon);
+    while (routing_behind(daemon))
+        routing_commit(daemon);
     log_info("removed %zu routes", count - routes_status(daemon->routes)->installed);
     rp_filter_restore(daemon->rp_filter, daemon->devices, NULL, NULL);
 }

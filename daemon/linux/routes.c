@@ -1,5 +1,6 @@
 #include "linux/routes.h"
 
+#include "linux/process.h"
 #include "linux/route_writer.h"
 #include "linux/rtnl.h"
 
@@ -8,6 +9,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/queue.h>
+
+enum {
+    SLICE_US = 5000,   /* a third of the time between a busy neighbour's packets */
+    LEAST_BATCHES = 8, /* so that an ordinary change is whole, however busy the machine */
+};
 
 struct record {
     struct route_key key; /* first, so that a key can be looked up as a record */
@@ -289,8 +295,11 @@ void routes_commit(struct routes *routes)
 {
     struct route_write writes[ROUTE_BATCH];
     struct record *records[ROUTE_BATCH];
+    uint64_t until_us = process_now_us() + SLICE_US;
 
-    while (routes_pending(routes)) {
+    for (int batch = 0;
+         routes_pending(routes) && (batch < LEAST_BATCHES || process_now_us() < until_us);
+         batch++) {
         size_t count = 0;
         while (count < ROUTE_BATCH && routes_pending(routes)) {
             struct record *record = STAILQ_FIRST(&routes->queue);

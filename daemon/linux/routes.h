@@ -47,6 +47,8 @@ void routes_disown(struct routes *routes);
 /* From now on a route of ours that is not wanted is removed. */
 void routes_settle(struct routes *routes);
 bool routes_pending(const struct routes *routes);
+/* Writes what is pending. Of thousands it writes only some milliseconds' worth, and the rest stay
+ * pending, since neighbours would take a longer pause for a dead link. */
 void routes_commit(struct routes *routes);
 
 /* Somebody else added, changed or deleted a route. */

@@ -47,6 +47,15 @@ def test_junk_is_counted_and_hardly_logged(lab):
     assert b.address() in our_routes(a)
 
 
+def sent_frames(tap):
+    frames = []
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            frame, (_, _, kind, *_) = tap.recvfrom(9000)
+            frames += [frame] * (kind == socket.PACKET_OUTGOING)
+    return frames
+
+
 @pytest.mark.parametrize("restart", [False, True], ids=["same-run", "after-a-restart"])
 def test_replayed_packets_change_nothing(lab, restart):
     a, b = lab.line(2)
@@ -57,23 +66,22 @@ def test_replayed_packets_change_nothing(lab, restart):
     a.start()
     b.start("--announce", "10.1.0.0/16")
     wait_until(lambda: "10.1.0.0/16" in our_routes(a) and count(a, "reports") > 5, "the route")
-    frames = []
-    with contextlib.suppress(BlockingIOError):
-        while True:
-            frame, (_, _, kind, *_) = tap.recvfrom(9000)
-            frames += [frame] * (kind == socket.PACKET_OUTGOING)
+    frames = sent_frames(tap)
     b.stop()
     b.start()
     wait_until(lambda: set(our_routes(a)) == {b.address()}, "the prefix to go")
+    frames += sent_frames(tap)
     if restart:
         b.stop()
         a.stop()
         a.ip("route flush proto 203")
         a.start()
+        assert count(a, "packets_sent")
 
     for frame in frames:
         tap.send(frame)
-    wait_until(lambda: count(a, "replayed") >= 5, "the replay to be counted")
+    wait_until(lambda: count(a, "packets_received" if restart else "replayed"), "the replay")
+    wait_until(lambda: a.ctl("status")["settled"], "time for it to act")
     assert set(our_routes(a)) == (set() if restart else {b.address()})
     assert len(links_up(a)) == (0 if restart else 1)
     assert not a.link("to1").get("packets_lost")
