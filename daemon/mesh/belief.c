@@ -9,7 +9,7 @@ static const double SURPRISE = 11, FULL_PROBE_SURPRISE = 6;
 /* Losses come in bursts, so one report weighs no more than this many packets, */
 static const double MOST_PER_REPORT = 64;
 /* and its losses count as one burst for each such time that it spans. */
-static const double BURST_S = 0.015;
+static const double BURST_S = 0.022;
 static const double HALF_LIFE_S = 60, HISTORY_HALF_LIFE_S = 180, RATE_MEMORY_S = 0.25;
 
 /* A suspect's standard deviation grows by one logit in this time: the first retry of a 20% fault
@@ -203,15 +203,19 @@ static void judge(struct belief *belief, int stream, bool lost, uint64_t now_us)
 static void record(struct belief *belief, int stream, struct outcomes outcomes, double span_s,
                    uint64_t now_us)
 {
-    struct evidence *evidence = &belief->tracks[stream].evidence;
-    int arm = belief->tracks[stream].suspect ? stream : STREAM_PROBES;
+    struct track *track = &belief->tracks[stream];
+    struct evidence *evidence = &track->evidence;
+    int arm = track->suspect ? stream : STREAM_PROBES;
 
     if (arm == belief->lesson.stream)
         belief->lesson.outcomes = outcomes_sum(belief->lesson.outcomes, outcomes);
 
     double bursts = fmin(outcomes.lost, fmax(span_s / BURST_S, 1));
     outcomes.sent = fmax(outcomes.sent, outcomes.lost);
-    outcomes = outcomes_scale(outcomes, MOST_PER_REPORT / fmax(outcomes.sent, MOST_PER_REPORT));
+    if (is_traffic(stream) && outcomes.sent > 0 && span_s < seconds(LESSON_US))
+        burstiness_add(&track->burstiness, outcomes);
+    outcomes = outcomes_scale(
+        outcomes, 1 / fmax(outcomes.sent / MOST_PER_REPORT, burstiness_factor(&track->burstiness)));
     if (outcomes.lost < 0) {
         evidence_refund(evidence, -outcomes.lost);
         outcomes.lost = bursts = 0;
@@ -375,6 +379,12 @@ void belief_update(struct belief *belief, struct model *model, const struct read
         *lesson = (struct lesson){0};
 }
 
+double belief_burstiness(const struct belief *belief)
+{
+    return fmax(burstiness_factor(&belief->tracks[STREAM_TRAFFIC].burstiness),
+                burstiness_factor(&belief->tracks[STREAM_LARGE_TRAFFIC].burstiness));
+}
+
 double belief_probe_loss(const struct belief *belief)
 {
     return loss_of(evidence_total(&belief->tracks[STREAM_PROBES].evidence));
@@ -384,7 +394,10 @@ enum mesh_diagnosis belief_diagnosis(const struct belief *belief)
 {
     const struct track *worst = &belief->tracks[belief->worst];
     double probe_loss = belief_probe_loss(belief);
-    bool probes_see_it = belief->lost_unloaded >= PROBES_SEE_FAULT || probe_loss > belief->loss / 4;
+    /* Probes clear a link only once enough of them have passed to have met the loss. */
+    double probes = evidence_total(&belief->tracks[STREAM_PROBES].evidence).sent;
+    bool probes_see_it = belief->lost_unloaded >= PROBES_SEE_FAULT ||
+                         probe_loss > belief->loss / 4 || probes * belief->loss < PROBES_SEE_FAULT;
 
     if (belief->tracks[STREAM_FULL_PROBES].suspect && probe_loss < belief->loss / 4)
         return MESH_LARGE_PACKETS;

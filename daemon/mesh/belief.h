@@ -13,6 +13,7 @@
 struct belief {
     struct track {
         struct evidence evidence;
+        struct burstiness burstiness;
         double packets_per_s;
         uint64_t changed_us;
         bool suspect;
@@ -58,6 +59,7 @@ void belief_replace(struct belief *belief, const struct reading *reading, double
 
 /* Whether users' traffic has met a fault here that has not been seen to end. */
 bool belief_awaits_retry(const struct belief *belief);
+double belief_burstiness(const struct belief *belief);
 double belief_probe_loss(const struct belief *belief);
 enum mesh_diagnosis belief_diagnosis(const struct belief *belief);
 

@@ -8,7 +8,7 @@ static bool is_used(const struct spf_tree *tree, const struct database *database
     uint32_t from = record_origin(record), to = record_subject(record);
 
     if (record_type(record) != RECORD_LINK)
-        return record_type(record) == RECORD_PREFIX;
+        return record_type(record) == RECORD_PREFIX && from != database->self;
     if (to < tree->count && tree->nodes[to].parent == from)
         return true;
     /* A link that goes takes the opposite direction with it. */

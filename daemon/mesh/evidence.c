@@ -7,6 +7,8 @@
 static const double SURPRISE_PER_BURST = 4;
 /* Joining two runs without loss hides no boundary, so those are joined first. */
 static const double CLEAN_MERGE_DISCOUNT = 0.1;
+/* Losses are thought independent until a few say otherwise. */
+static const double BURST_PRIOR_LOSSES = 4, BURST_MEMORY_LOSSES = 400, LONGEST_BURST = 1000;
 /* Faded counts below this are nothing; it also keeps floats out of their slow subnormal range. */
 static const float NEGLIGIBLE = 1e-6F;
 
@@ -173,4 +175,25 @@ bool evidence_find_worse(struct evidence *evidence, double surprise, struct outc
     }
     drop(evidence, 0, boundary);
     return best > 0;
+}
+
+void burstiness_add(struct burstiness *burstiness, struct outcomes outcomes)
+{
+    struct outcomes middle = burstiness->previous[0];
+    double around = fmax(loss_of(outcomes), loss_of(burstiness->previous[1]));
+
+    if (middle.lost > 0) {
+        /* For each lost packet, how many more were lost with it than chance explains. */
+        double company = fmin(middle.lost - 1 - around * (middle.sent - 1), LONGEST_BURST);
+        double keep = BURST_MEMORY_LOSSES / (BURST_MEMORY_LOSSES + middle.lost);
+        burstiness->excess = keep * (burstiness->excess + middle.lost * company);
+        burstiness->lost = keep * (burstiness->lost + middle.lost);
+    }
+    burstiness->previous[1] = middle;
+    burstiness->previous[0] = outcomes;
+}
+
+double burstiness_factor(const struct burstiness *burstiness)
+{
+    return 1 + fmax(burstiness->excess, 0) / (burstiness->lost + BURST_PRIOR_LOSSES);
 }

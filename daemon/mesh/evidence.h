@@ -46,6 +46,17 @@ static inline struct outcomes outcomes_scale(struct outcomes outcomes, double fa
     return (struct outcomes){outcomes.sent * factor, outcomes.lost * factor};
 }
 
+/* By how much bursts make a stream's losses vary more than independent ones would. Loss that
+ * lasts is no burst, so each report is compared with those on either side of it. */
+struct burstiness {
+    struct outcomes previous[2]; /* newest first */
+    double excess, lost;
+};
+
+void burstiness_add(struct burstiness *burstiness, struct outcomes outcomes);
+/* 1 or more. */
+double burstiness_factor(const struct burstiness *burstiness);
+
 void evidence_add(struct evidence *evidence, struct outcomes outcomes, double bursts);
 /* Takes back the latest losses: those packets were only late. */
 void evidence_refund(struct evidence *evidence, double lost);

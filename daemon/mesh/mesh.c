@@ -227,7 +227,7 @@ static uint64_t send_on_links(struct mesh *mesh)
         if (mesh->now_us >= link->due_us) {
             uint64_t greeting_us = handshake_run(mesh, link);
             uint64_t marking_us = output_run(mesh, link);
-            link->due_us = min_u64(min_u64(greeting_us, marking_us), neighbour_due_us(mesh, link));
+            link->due_us = min_u64(min_u64(greeting_us, marking_us), neighbour_due_us(link));
         }
         due_us = min_u64(due_us, link->due_us);
     }

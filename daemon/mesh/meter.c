@@ -9,12 +9,14 @@ enum {
     SEEN_BITS = 32,
     RECENT_MARKS = 16,         /* whose losses show at once that a link has turned lossy */
     LONGEST_PROBE_GAP = 30000, /* marks; reports count them in 16 bits */
-    LEAST_MISSES = 4,
 };
 
 /* The chance, for each mark, that a working link is taken for dead: once in two days if busy. */
 static const double FALSE_ALARM = 1e-7;
 static const double WORST_ROUND_TRIP_LOSS = 0.98;
+/* A clean link gets its chances closer together, by extra marks once one report is missing. */
+static const double CLEAN_ROUND_TRIP_LOSS = 0.04, CLEAN_INTERVALS = 3;
+static const double CHASE_AFTER_INTERVALS = 1.3, CHASE_GAP_INTERVALS = 0.3;
 static const double REVERSE_MEMORY_MARKS = 256;
 /* The gains of RFC 6298. */
 static const double RTT_GAIN = 1.0 / 8, RTT_SPREAD_GAIN = 1.0 / 4, RTT_SPREADS = 4;
@@ -121,7 +123,8 @@ static void await(struct meter *meter, uint32_t seq)
     const struct sent_mark *mark = &meter->sent[seq % CLOGB_SNAPSHOTS];
 
     meter->unanswered_us = seq == meter->next_seq ? NEVER : mark->time_us;
-    meter->unanswered_interval_us = mark->interval_us;
+    meter->unanswered_interval_us =
+        seq == meter->next_seq ? meter->last_mark.interval_us : mark->interval_us;
 }
 
 void meter_sent(struct meter *meter, uint64_t tag, bool full, uint32_t interval_us, uint64_t now_us)
@@ -265,13 +268,21 @@ uint64_t meter_round_trip_us(const struct meter *meter)
     return (uint64_t)(meter->rtt_us + RTT_SPREADS * meter->rtt_spread_us);
 }
 
-uint64_t meter_patience_us(const struct meter *meter, double loss, uint32_t their_interval_us)
+struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us)
 {
     double there = fmax(loss, recent_loss(meter->last.seen));
     double back = fmax(loss_of(meter->reverse), recent_loss(meter->report.seen));
     double miss = fmin(1 - (1 - there) * (1 - back), WORST_ROUND_TRIP_LOSS);
-    double misses = miss > 0 ? fmax(log(FALSE_ALARM) / log(miss), LEAST_MISSES) : LEAST_MISSES;
     double interval_us = fmax(meter->unanswered_interval_us, their_interval_us);
+    uint64_t round_trip_us = meter_round_trip_us(meter);
 
-    return meter_round_trip_us(meter) + (uint64_t)(misses * interval_us);
+    if (miss > CLEAN_ROUND_TRIP_LOSS) {
+        double misses = log(FALSE_ALARM) / log(miss);
+        return (struct patience){.whole_us = round_trip_us + (uint64_t)(misses * interval_us)};
+    }
+    return (struct patience){
+        .whole_us = round_trip_us + (uint64_t)(CLEAN_INTERVALS * interval_us),
+        .chase_after_us = round_trip_us + (uint64_t)(CHASE_AFTER_INTERVALS * interval_us),
+        .chase_gap_us = (uint64_t)(CHASE_GAP_INTERVALS * interval_us),
+    };
 }

@@ -88,7 +88,13 @@ bool meter_confirms(const struct meter *meter, uint32_t seq);
 
 /* How long an answer may take, if it is sent at once. */
 uint64_t meter_round_trip_us(const struct meter *meter);
-/* How long a mark may go unanswered before the link has surely failed. */
-uint64_t meter_patience_us(const struct meter *meter, double loss, uint32_t their_interval_us);
+
+/* How long a mark may go unanswered before the link has surely failed; and, unless 0, from when and
+ * how often to ask again meanwhile. */
+struct patience {
+    uint64_t whole_us, chase_after_us, chase_gap_us;
+};
+
+struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us);
 
 #endif

@@ -205,16 +205,29 @@ void neighbour_step(struct mesh *mesh, struct link *link, enum neighbour_input i
         originate_link(mesh, link->router_id, true);
 }
 
-static uint64_t patience_us(const struct mesh *mesh, const struct link *link)
+static void weigh_patience(const struct mesh *mesh, struct link *link)
 {
-    const struct neighbour *neighbour = &link->neighbour;
-    uint64_t usual_us = meter_patience_us(&link->meter, belief_probe_loss(&link->belief),
-                                          link->pace.interval_ms * (uint32_t)MILLISECOND);
+    struct neighbour *neighbour = &link->neighbour;
+    struct patience *patience = &neighbour->patience;
 
-    if (neighbour->pause_us * 2 <= usual_us)
-        return usual_us;
-    double keep = exp2(-seconds(mesh->now_us - neighbour->paused_at_us) / PAUSE_HALF_LIFE_S);
-    return max_u64(usual_us, (uint64_t)(PAUSE_MARGIN * keep * (double)neighbour->pause_us));
+    *patience = meter_patience(&link->meter, belief_probe_loss(&link->belief),
+                               link->pace.interval_ms * (uint32_t)MILLISECOND);
+    if (neighbour->pause_us) {
+        double keep = exp2(-seconds(mesh->now_us - neighbour->paused_at_us) / PAUSE_HALF_LIFE_S);
+        uint64_t pause_us = (uint64_t)(PAUSE_MARGIN * keep * (double)neighbour->pause_us);
+        patience->whole_us = max_u64(patience->whole_us, pause_us);
+    }
+}
+
+uint64_t neighbour_chase_us(const struct link *link)
+{
+    const struct patience *patience = &link->neighbour.patience;
+
+    if (link->neighbour.state != MESH_LINK_UP || link->meter.unanswered_us == NEVER ||
+        !patience->chase_after_us)
+        return NEVER;
+    return max_u64(link->meter.unanswered_us + patience->chase_after_us,
+                   link->output.sent_us + patience->chase_gap_us);
 }
 
 enum mesh_diagnosis neighbour_diagnosis(const struct mesh *mesh, const struct link *link)
@@ -224,7 +237,8 @@ enum mesh_diagnosis neighbour_diagnosis(const struct mesh *mesh, const struct li
     if (neighbour->state == MESH_LINK_UP) {
         enum mesh_diagnosis diagnosis = belief_diagnosis(&link->belief);
         bool full = congestion_is_present(&link->congestion, mesh->now_us);
-        return diagnosis == MESH_HEALTHY && full ? MESH_CONGESTED : diagnosis;
+        bool specific = diagnosis == MESH_NOT_FORWARDING || diagnosis == MESH_LARGE_PACKETS;
+        return full && !specific ? MESH_CONGESTED : diagnosis;
     }
     uint64_t heard_us = link->handshake.theirs ? neighbour->marked_us : neighbour->heard_us;
     bool heard = heard_us > neighbour->since_us && mesh->now_us - heard_us < GREETING_US / 2;
@@ -247,14 +261,14 @@ static void tell_diagnosis(struct mesh *mesh, struct link *link)
                mesh_diagnosis_name(diagnosis), 100 * link->belief.loss);
 }
 
-uint64_t neighbour_due_us(const struct mesh *mesh, const struct link *link)
+uint64_t neighbour_due_us(const struct link *link)
 {
     const struct neighbour *neighbour = &link->neighbour;
     uint64_t unanswered_us = link->meter.unanswered_us;
 
     switch (neighbour->state) {
     case MESH_LINK_UP:
-        return unanswered_us == NEVER ? NEVER : unanswered_us + patience_us(mesh, link);
+        return unanswered_us == NEVER ? NEVER : unanswered_us + neighbour->patience.whole_us;
     case MESH_LINK_SILENT:
         return neighbour->since_us + SILENT_US;
     case MESH_LINK_DOWN:
@@ -267,7 +281,8 @@ uint64_t neighbour_due_us(const struct mesh *mesh, const struct link *link)
 bool neighbour_run(struct mesh *mesh, struct link *link)
 {
     tell_diagnosis(mesh, link);
-    if (mesh->now_us < neighbour_due_us(mesh, link))
+    weigh_patience(mesh, link);
+    if (mesh->now_us < neighbour_due_us(link))
         return true;
     if (!link_is_usable(link))
         return false;

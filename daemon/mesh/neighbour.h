@@ -4,8 +4,8 @@
 #ifndef CLOGB_MESH_NEIGHBOUR_H
 #define CLOGB_MESH_NEIGHBOUR_H
 
+#include "mesh/meter.h"
 #include "mesh/view.h"
-#include "mesh/wire.h"
 
 struct interface;
 struct link;
@@ -16,6 +16,7 @@ struct neighbour {
     uint64_t heard_us;               /* any authentic packet */
     uint64_t marked_us;              /* a fresh mark */
     uint64_t pause_us, paused_at_us; /* the last silence that ended by itself */
+    struct patience patience;
     enum mesh_diagnosis told;
     uint64_t told_us;
 };
@@ -43,7 +44,9 @@ void neighbour_set_about(struct mesh *mesh, struct link *link, const struct wire
 
 void neighbour_step(struct mesh *mesh, struct link *link, enum neighbour_input input);
 /* When the present state times out. */
-uint64_t neighbour_due_us(const struct mesh *mesh, const struct link *link);
+uint64_t neighbour_due_us(const struct link *link);
+/* When to ask again for a report that is late. */
+uint64_t neighbour_chase_us(const struct link *link);
 /* Applies the time-out. False: the link is to be removed. */
 bool neighbour_run(struct mesh *mesh, struct link *link);
 enum mesh_diagnosis neighbour_diagnosis(const struct mesh *mesh, const struct link *link);

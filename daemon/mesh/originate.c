@@ -35,7 +35,8 @@ void originate_link(struct mesh *mesh, uint32_t router_id, bool urgent)
     struct wire_record record = {.type = RECORD_LINK, .peer = router_id, .urgent = urgent};
 
     /* The choice among parallel links may have changed even if the record has not. */
-    mesh->routes.links_changed = true;
+    mesh->routes.stale = true;
+    mesh->routes.urgent |= urgent;
     if (best) {
         record.weight = best->weight.total;
         record.delivery = best->weight.delivery;

@@ -15,7 +15,7 @@ enum {
  * and a new one is to be judged soon. A busy one is marked every few packets, so that a fault
  * costs about as many packets at any rate. */
 static const uint64_t IDLE_US = 130 * MILLISECOND, LOSSY_US = 45 * MILLISECOND;
-static const uint64_t BUSY_US = 15 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
+static const uint64_t BUSY_US = 22 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
 static const double PACKETS_PER_MARK = 16, LOSSY_FROM = 0.02;
 /* The neighbour judges our silence by the pace that it last heard of, so that slows gently. */
 static const double SLOWING = 1.2;
@@ -259,6 +259,7 @@ static void send_mark(struct mesh *mesh, struct link *link, bool paced)
     } else if (affordable && write_cargo(mesh, link, &writer)) {
         pace.flags |= PACE_ANSWER;
     }
+    pace.flags |= mesh->now_us >= neighbour_chase_us(link) ? PACE_ANSWER : 0;
     pace.flags |= link->flood.started && !link->flood.initial.members ? PACE_SYNCED : 0;
     wire_put_pace(&at_pace, &pace);
 
@@ -278,7 +279,8 @@ static uint64_t news_due_us(struct mesh *mesh, struct link *link)
 
     if (output->answer || (output->introduce && !output->introduced))
         return 0;
-    return min_u64(flood_due_us(mesh, link), order_due_us(mesh, link));
+    return min_u64(min_u64(flood_due_us(mesh, link), order_due_us(mesh, link)),
+                   neighbour_chase_us(link));
 }
 
 uint64_t output_run(struct mesh *mesh, struct link *link)

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 /* The gaps between computations grow with the network, so their share of the processor does not:
- * at 10,000 links, 20 ms for urgent news and a second for the rest. */
-static const uint64_t URGENT_US_PER_LINK = 2, ROUTINE_US_PER_LINK = 100;
+ * at 10,000 links, 20 ms for urgent news and 2.5 s for the rest. */
+static const uint64_t URGENT_US_PER_LINK = 2, ROUTINE_US_PER_LINK = 250;
 static const uint64_t LEAST_ROUTINE_US = 20 * MILLISECOND;
 /* An earlier run's routes are kept for at least the first, until ours look complete, and for at
  * most the second. */
@@ -310,7 +310,7 @@ static void compute(struct mesh *mesh)
     if (error)
         return;
     mesh->counts.route_computations++;
-    routes->stale = routes->urgent = routes->links_changed = false;
+    routes->stale = routes->urgent = false;
     want_routers(mesh, hops);
     want_prefixes(mesh, hops);
     cause_conclude(&routes->cause, &routes->tree, database,
@@ -348,11 +348,10 @@ uint64_t routes_run(struct mesh *mesh)
     uint64_t links = mesh->database.counts[RECORD_LINK], due_us = NEVER;
 
     /* Routes from half a database would replace an earlier run's good ones. */
-    if ((routes->stale || routes->links_changed) && (routes->informed || routes->settled)) {
-        bool prompt = routes->urgent || routes->links_changed;
-        due_us =
-            routes->computed_us + (prompt ? links * URGENT_US_PER_LINK
-                                          : max_u64(links * ROUTINE_US_PER_LINK, LEAST_ROUTINE_US));
+    if (routes->stale && (routes->informed || routes->settled)) {
+        due_us = routes->computed_us +
+                 (routes->urgent ? links * URGENT_US_PER_LINK
+                                 : max_u64(links * ROUTINE_US_PER_LINK, LEAST_ROUTINE_US));
         if (mesh->now_us >= due_us) {
             compute(mesh);
             due_us = NEVER;

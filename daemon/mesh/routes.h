@@ -12,7 +12,6 @@ struct routes {
     struct spf_graph graph;
     struct spf_tree tree;
     bool stale, urgent; /* the database has changed; and that cannot wait */
-    bool links_changed; /* our own, so the best of parallel ones may be another */
     bool informed;      /* a neighbour has told us all that it knows */
     bool settled;
     uint64_t computed_us;

@@ -1,12 +1,13 @@
 #include "mesh/core.h"
 
+#include <float.h>
 #include <math.h>
 
 /* Of two equal paths the quicker wins: 20 ms one way weighs like a hop. */
 static const double US_PER_WEIGHT = 2000;
 /* A link that is not in use must look better by about the error of its estimate before traffic
  * moves, or noise would swap equal paths for ever. The error grows as the root of the loss. */
-static const double IDLE_SURCHARGE = 1.5, IN_USE_PACKETS_PER_S = 5;
+static const double IDLE_SURCHARGE = 4, IN_USE_PACKETS_PER_S = 5;
 /* A new link weighs like 20% of loss until some probes have crossed it. */
 static const double PROBATION = 2000, PROBATION_PROBES = 12;
 /* Less loss than this is none, so that clean links agree exactly. */
@@ -16,9 +17,11 @@ static const double MOST_WEIGHT = 8 * MESH_WEIGHT_PER_NAT;
 static const double FAILED_MEAN = 0.01, FAILED_UPPER = 0.25;
 
 /* A change is noise below some errors of the estimate, but never above this share of the weight. */
-static const double NOISE_ERRORS = 1.4, NOISE_SHARE = 0.3, LEAST_CHANGE = 4;
+static const double NOISE_ERRORS = 3, NOISE_SHARE = 0.3, LEAST_CHANGE = 4;
 /* A weight that has stood for so long is corrected for half as much. */
-static const uint64_t STALE_US = 8 * SECOND;
+static const uint64_t STALE_US = 20 * SECOND;
+static const uint64_t REDESCRIBE_US = 4 * SECOND;
+static const double VISIBLE_LOSS = 0.0004;
 /* A rise of so many times the noise, and at least so much, cannot wait. */
 static const double URGENT_NOISES = 2, URGENT_RISE = 2 * MESH_WEIGHT_HOP;
 static const uint64_t HOLD_US = SECOND, GAP_US = 250 * MILLISECOND;
@@ -48,7 +51,8 @@ static double loss_weight(const struct link *link)
 
     if (weight < LEAST_WEIGHT)
         return 0;
-    return in_use(link) ? weight : weight + IDLE_SURCHARGE * sqrt(weight);
+    return in_use(link) ? weight
+                        : weight + IDLE_SURCHARGE * sqrt(weight * belief_burstiness(&link->belief));
 }
 
 static uint32_t learned_weight(const struct mesh *mesh, const struct link *link)
@@ -94,11 +98,12 @@ static void publish(struct mesh *mesh, struct link *link, bool urgent)
 {
     struct weight *weight = &link->weight;
     uint32_t before = weight->total;
-    bool silent = link->neighbour.state == MESH_LINK_SILENT;
 
+    weight->silent = link->neighbour.state == MESH_LINK_SILENT;
     weight->learned = learned_weight(mesh, link);
     weight->failed = has_failed(link);
-    weight->delivery = silent ? 0 : (uint16_t)lround(link->belief.prediction.mean * WIRE_CERTAIN);
+    weight->delivery =
+        weight->silent ? 0 : (uint16_t)lround(link->belief.prediction.mean * WIRE_CERTAIN);
     weight->changed_us = mesh->now_us;
     weight->worth = 0;
     announce(mesh, link, urgent);
@@ -114,6 +119,21 @@ void weight_start(struct link *link)
 static double savings_limit(const struct mesh *mesh)
 {
     return SAVED + SAVED_PER_LINK * mesh->link_end;
+}
+
+static bool may_overdraw(const struct mesh *mesh)
+{
+    return mesh->origin.spent < 2 * savings_limit(mesh);
+}
+
+/* The delivery that is shown to people may be out of date although the weight is right. */
+static bool is_misdescribed(const struct mesh *mesh, const struct link *link)
+{
+    double shown = 1 - (double)link->weight.delivery / WIRE_CERTAIN;
+    double loss = 1 - link->belief.prediction.mean;
+
+    return mesh->now_us - link->weight.changed_us > REDESCRIBE_US &&
+           fabs(shown - loss) > fmax(VISIBLE_LOSS, fmin(shown, loss));
 }
 
 /* How much the weight may be off before a change is published. */
@@ -157,12 +177,21 @@ void weight_review(struct mesh *mesh, struct link *link)
 
     double now = learned_weight(mesh, link), rise = now - weight->learned;
     bool recovered = weight->failed && !has_failed(link);
-    if (rise == 0 && !recovered)
+    if (recovered && weight->silent && may_overdraw(mesh)) {
+        /* Whatever the silence lost is in the evidence now. If that is nothing, so is the harm. */
+        mesh->origin.spent++;
+        publish(mesh, link, true);
         return;
+    }
+    if (rise == 0 && !recovered) {
+        weight->worth = is_misdescribed(mesh, link) ? DBL_MIN : 0;
+        mesh->origin.waiting |= weight->worth > 0;
+        return;
+    }
 
     double band = noise(mesh, link, fmax(now, weight->learned));
     if (rise >= fmax(URGENT_NOISES * band, URGENT_RISE) && in_use(link) && !weight->failed &&
-        mesh->origin.spent < 2 * savings_limit(mesh)) {
+        may_overdraw(mesh)) {
         mesh->origin.spent++;
         publish(mesh, link, true);
         return;

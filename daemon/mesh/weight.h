@@ -10,7 +10,7 @@ struct link;
 struct weight {
     uint32_t learned; /* damped: loss, width and delay */
     uint16_t delivery;
-    bool failed;
+    bool failed, silent;
     uint32_t total; /* with the hop, the operator's cost and the classes */
     uint64_t changed_us, raised_us, changes;
     double worth; /* of publishing a change that is waiting for its turn; else 0 */
