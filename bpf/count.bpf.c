@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /* The tc programs, which add each user's packet to its neighbour's totals, and copy the totals to
- * a ring as one of our marks passes. They only read packets, and pass every one on. */
+ * a ring as one of our marks passes. They only read packets, and pass every one on.
+ *
+ * Without CAP_PERFMON, the verifier of Linux 6.1 refuses a store of less than 64 bits to a stack
+ * slot that has been written before. So whatever goes on the stack here is stored in 64 bits. */
 #include "maps.h"
 #include "packet.h"
 
@@ -46,8 +49,11 @@ static __always_inline void add_packets(struct totals *totals, __u32 size, __u32
 /* IPv6 packets of over 64 KiB have a header that their segments will not have. */
 static __always_inline void skip_jumbo_header(struct reader *reader, struct packet *packet)
 {
+    __u8 next;
+
     if (packet->protocol == IPPROTO_HOPOPTS && packet->size > 0xffff &&
-        read_bytes(reader, packet->transport_offset, &packet->protocol, sizeof packet->protocol)) {
+        read_bytes(reader, packet->transport_offset, &next, sizeof next)) {
+        packet->protocol = next;
         reader->ip_offset += IPV6_JUMBO_HEADER_SIZE;
         packet->size -= IPV6_JUMBO_HEADER_SIZE;
     }
@@ -73,7 +79,8 @@ static __always_inline void count(struct reader *reader, struct packet *packet,
 /* Here and in take_snapshot() the first passage stands, since a second one is a replay. */
 static __always_inline void note_sighting(const struct neighbour_key *key, const struct mark *mark)
 {
-    __u32 slot = sighting_slot(salt, mark->tag, mark->seq);
+    /* The 32-bit key, in both halves to suit either byte order. */
+    __u64 slot = sighting_slot(salt, mark->tag, mark->seq) * 0x100000001ULL;
     struct sighting *sighting = bpf_map_lookup_elem(&sightings, &slot);
 
     if (!sighting || (sighting->tag == mark->tag && sighting->seq == mark->seq &&
@@ -88,11 +95,12 @@ static __always_inline void take_snapshot(const struct neighbour *neighbour,
                                           enum clogb_direction direction, const struct mark *mark)
 {
     struct clogb_snapshot *slot = snapshot_slot(neighbour, direction, mark->seq);
-    struct clogb_snapshot now = {.tag = mark->tag, .seq = mark->seq};
+    struct clogb_snapshot now = {.seq = mark->seq, .generation = neighbour->generation};
 
     if (!slot || (slot->tag == mark->tag && slot->seq == mark->seq &&
                   slot->generation == neighbour->generation))
         return;
+#pragma unroll
     for (int i = 0; i < EBPF_STRIPES; i++) {
         const struct totals *totals = &neighbour->stripes[i].totals[direction];
 
@@ -103,26 +111,43 @@ static __always_inline void take_snapshot(const struct neighbour *neighbour,
     }
     now.time_ns = bpf_ktime_get_ns();
     /* The exchanges are also the barriers that keep a reader from half a snapshot. */
-    __sync_lock_test_and_set(&slot->generation, 0);
+    __sync_lock_test_and_set(&slot->tag, 0);
     *slot = now;
-    __sync_lock_test_and_set(&slot->generation, neighbour->generation);
+    __sync_lock_test_and_set(&slot->tag, mark->tag);
+}
+
+/* It is global, so that the verifier walks it once and not on every path that leads here. */
+__noinline int on_own_packet(struct __sk_buff *skb, __u64 theirs, __u64 ours, __u32 udp_offset,
+                             __u32 direction)
+{
+    struct neighbour_key key = {skb->ifindex, theirs, ours};
+    struct reader reader = {skb, 0};
+    const struct neighbour *neighbour;
+    struct mark mark;
+
+    if (!read_mark(&reader, udp_offset, &mark))
+        return 0;
+    neighbour = bpf_map_lookup_elem(&neighbours, &key);
+    if (neighbour) {
+        take_snapshot(neighbour, direction % EBPF_DIRECTIONS, &mark);
+        if (direction == CLOGB_TX)
+            return 0;
+    }
+    note_sighting(&key, &mark);
+    return 0;
 }
 
 static __always_inline void observe(struct reader *reader, const struct neighbour_key *key,
                                     struct packet *packet, enum clogb_direction direction)
 {
     enum packet_kind kind = classify(reader, packet);
-    struct neighbour *neighbour = bpf_map_lookup_elem(&neighbours, key);
-    struct mark mark;
+    struct neighbour *neighbour;
 
-    if (kind == PACKET_USERS && neighbour) {
+    if (kind == PACKET_OURS)
+        on_own_packet(reader->skb, key->theirs, key->ours,
+                      reader->ip_offset + packet->transport_offset, direction);
+    else if (kind == PACKET_USERS && (neighbour = bpf_map_lookup_elem(&neighbours, key)))
         count(reader, packet, own_stripe(neighbour, direction));
-    } else if (kind == PACKET_OURS && read_mark(reader, packet, &mark)) {
-        if (neighbour)
-            take_snapshot(neighbour, direction, &mark);
-        if (!neighbour || direction == CLOGB_RX)
-            note_sighting(key, &mark);
-    }
 }
 
 static __always_inline bool is_ours_to_count(const struct __sk_buff *skb,
@@ -142,7 +167,7 @@ static __always_inline int on_ethernet(struct __sk_buff *skb, enum clogb_directi
         __u16 alignment;
         struct ethhdr ethernet;
         union ip_header ip;
-    } frame;
+    } frame __attribute__((aligned(8))) = {0};
     struct neighbour_key key = {.interface = skb->ifindex};
     struct reader reader = {skb, ETH_HLEN};
     bool ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
@@ -163,7 +188,7 @@ static __always_inline int on_bare_ip(struct __sk_buff *skb, enum clogb_directio
     struct neighbour_key key = {.interface = skb->ifindex};
     struct reader reader = {skb, 0};
     bool ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
-    union ip_header ip;
+    union ip_header ip __attribute__((aligned(8))) = {.v6 = {0}};
     struct packet packet;
 
     if (!is_ours_to_count(skb, direction) ||

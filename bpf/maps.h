@@ -27,14 +27,18 @@ struct {
     __type(value, struct link_rings);
 } rings SEC(".maps");
 
+static __always_inline __u64 mac_number(const void *address)
+{
+    const __u16 *parts = address;
+
+    return (__u64)parts[0] << 32 | (__u64)parts[1] << 16 | parts[2];
+}
+
 static __always_inline void set_addresses(struct neighbour_key *key, const struct ethhdr *frame,
                                           enum clogb_direction direction)
 {
-    const __u8 *theirs = direction == CLOGB_TX ? frame->h_dest : frame->h_source;
-    const __u8 *ours = direction == CLOGB_TX ? frame->h_source : frame->h_dest;
-
-    __builtin_memcpy(key->theirs, theirs, EBPF_MAC_SIZE);
-    __builtin_memcpy(key->ours, ours, EBPF_MAC_SIZE);
+    key->theirs = mac_number(direction == CLOGB_TX ? frame->h_dest : frame->h_source);
+    key->ours = mac_number(direction == CLOGB_TX ? frame->h_source : frame->h_dest);
 }
 
 static __always_inline struct totals *own_stripe(struct neighbour *neighbour,
@@ -46,8 +50,7 @@ static __always_inline struct totals *own_stripe(struct neighbour *neighbour,
 static __always_inline struct clogb_snapshot *
 snapshot_slot(const struct neighbour *neighbour, enum clogb_direction direction, __u32 seq)
 {
-    __u32 link = neighbour->link;
-    struct link_rings *both = bpf_map_lookup_elem(&rings, &link);
+    struct link_rings *both = bpf_map_lookup_elem(&rings, &neighbour->link);
 
     return both ? &both->ring[direction][seq % CLOGB_SNAPSHOTS] : NULL;
 }

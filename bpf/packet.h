@@ -93,13 +93,13 @@ static __always_inline enum packet_kind classify(const struct reader *reader,
 }
 
 /* False if this packet of ours is no mark. */
-static __always_inline bool read_mark(const struct reader *reader, const struct packet *packet,
+static __always_inline bool read_mark(const struct reader *reader, __u32 udp_offset,
                                       struct mark *mark)
 {
     __u8 header[CLOGB_TAG_OFFSET + sizeof mark->tag] __attribute__((aligned(8)));
     __be32 seq;
 
-    if (!read_bytes(reader, packet->transport_offset + UDP_HEADER_SIZE, header, sizeof header) ||
+    if (!read_bytes(reader, udp_offset + UDP_HEADER_SIZE, header, sizeof header) ||
         (header[0] << 8 | header[1]) != CLOGB_MAGIC || header[CLOGB_TYPE_OFFSET] != CLOGB_TYPE_MARK)
         return false;
     __builtin_memcpy(&seq, &header[CLOGB_SEQ_OFFSET], sizeof seq);

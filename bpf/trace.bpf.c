@@ -178,7 +178,7 @@ int clogb_backlog(const __u64 *arguments)
 
     if (!socket || socket->__sk_common.skc_num != port ||
         queue->dev->nd_net.net->net_cookie != namespace_cookie || !read_frame(skb, &frame) ||
-        !read_mark(&frame.reader, &frame.packet, &mark))
+        !read_mark(&frame.reader, frame.packet.transport_offset, &mark))
         return 0;
     neighbour = find_neighbour(&frame, queue->dev->ifindex, CLOGB_TX);
     snapshot = neighbour ? snapshot_slot(neighbour, CLOGB_TX, mark.seq) : NULL;

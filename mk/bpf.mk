@@ -4,7 +4,9 @@ LLVM_STRIP ?= llvm-strip
 # Debian keeps bpftool in /usr/sbin, which only root has on its PATH.
 BPFTOOL    ?= $(or $(shell PATH="$$PATH:/usr/sbin" command -v bpftool),bpftool)
 
-BPF_CFLAGS = -target bpf -mcpu=v3 -std=gnu11 -O2 -g $(WARNINGS) -Iinclude -iquote daemon \
+# v3 would spill 32-bit registers, which the verifier may refuse: see bpf/count.bpf.c.
+BPF_CFLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fno-strict-aliasing $(WARNINGS) \
+             -Iinclude -iquote daemon \
              -fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
 BPF_SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 

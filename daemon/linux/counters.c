@@ -100,20 +100,16 @@ static void follow(struct counters *counters, struct link *link, const struct ne
         set_claim(counters, link, *key);
 }
 
-/* A writer clears the generation first and sets it last, with another mark in between. */
+/* A writer clears the tag first and sets it last. */
 static bool read_snapshot(const volatile struct clogb_snapshot *slot, uint32_t generation,
                           uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot)
 {
-    if (!generation || slot->seq != seq || slot->tag != tag)
-        return false;
-    atomic_thread_fence(memory_order_acquire);
-    if (slot->generation != generation)
+    if (!generation || slot->tag != tag)
         return false;
     atomic_thread_fence(memory_order_acquire);
     *snapshot = *slot;
     atomic_thread_fence(memory_order_acquire);
-    return snapshot->generation == generation && slot->generation == generation &&
-           slot->seq == seq && slot->tag == tag;
+    return slot->tag == tag && snapshot->seq == seq && snapshot->generation == generation;
 }
 
 static bool read_sighting(const struct programs *programs, uint32_t interface, uint32_t seq,

@@ -8,7 +8,6 @@ enum {
     EBPF_MAX_LINKS = 512,
     EBPF_MAX_PREFIXES = 1 << 17, /* the core's limit, and as many of our own */
     EBPF_DIRECTIONS = 2,
-    EBPF_MAC_SIZE = 6,
     /* Processors add to different copies of the totals, so as not to fight over a cache line. */
     EBPF_STRIPES = 8,
     EBPF_CACHE_LINE = 64,
@@ -20,8 +19,8 @@ enum {
 /* Who a frame is exchanged with. Our own address is part of it because a macvlan on top of the
  * interface sends through it too. Both are zero where there is no link-layer header. */
 struct neighbour_key {
-    __u32 interface;
-    __u8 theirs[EBPF_MAC_SIZE], ours[EBPF_MAC_SIZE];
+    __u64 interface;
+    __u64 theirs, ours; /* MAC addresses */
 };
 
 struct totals {
@@ -39,7 +38,7 @@ struct neighbour {
     } stripes[EBPF_STRIPES];
 };
 
-/* A snapshot's generation is 0 while it is being written. */
+/* A snapshot's tag is 0 while it is being written. */
 struct link_rings {
     struct clogb_snapshot ring[EBPF_DIRECTIONS][CLOGB_SNAPSHOTS];
 };
