@@ -56,7 +56,7 @@ static int refuse(const char *word, char why[WHY_SIZE])
     return EXPLAIN(why, -EINVAL, "unknown flag %s; `clogbd --help` lists the flags", word);
 }
 
-int flags_parse(struct flags *flags, int argc, char **argv, char why[WHY_SIZE])
+int flags_read(struct flags *flags, int argc, char **argv, char why[WHY_SIZE])
 {
     struct option options[FLAG_COUNT + 1] = {0};
 

@@ -17,7 +17,7 @@ struct flags {
 };
 
 /* Call flags_free() whatever the result. */
-int flags_parse(struct flags *flags, int argc, char **argv, char why[WHY_SIZE]);
+int flags_read(struct flags *flags, int argc, char **argv, char why[WHY_SIZE]);
 void flags_free(struct flags *flags);
 void flags_print_help(FILE *stream);
 

@@ -41,7 +41,7 @@ int main(int argc, char **argv)
     struct flags flags;
     int status = EXIT_SUCCESS;
 
-    if (flags_parse(&flags, argc, argv, why) < 0)
+    if (flags_read(&flags, argc, argv, why) < 0)
         status = EXIT_USAGE;
     else if (flags.help)
         flags_print_help(stdout);

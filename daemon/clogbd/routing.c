@@ -39,8 +39,14 @@ int routing_open(struct daemon *daemon, char why[WHY_SIZE])
                        "no permission to change routes; run as root or with CAP_NET_ADMIN, or "
                        "only watch with --observe");
 
-    const struct route_monitor_settings settings = {daemon->routes, protocol, config->table, daemon,
-                                                    on_presence_changed};
+    const struct route_monitor_settings settings = {
+        .routes = daemon->routes,
+        .protocol = protocol,
+        .table = config->table,
+        .metric = config->metric,
+        .context = daemon,
+        .presence_changed = on_presence_changed,
+    };
     if (result == 0)
         result = route_monitor_open(&daemon->monitor, daemon->base, &settings);
     if (result == 0)

@@ -166,17 +166,31 @@ static void on_notified(evutil_socket_t fd, short what, void *context)
     route_monitor_poll(context);
 }
 
-/* Moving thousands of routes would otherwise overflow our own socket. */
-static int ignore_changes_from(struct nl_sock *socket, uint32_t port)
+/* Has the kernel drop the notifications that cannot matter, so that neither our own changes nor a
+ * full BGP table wake us. Those pass that have our protocol or our metric, or may be watched. */
+static int set_filter(const struct route_monitor *monitor, uint32_t watched_below)
 {
+    const struct route_monitor_settings *settings = &monitor->settings;
+    uint32_t own_port = settings->routes ? routes_port(settings->routes) : UINT32_MAX;
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(port), 0, 1),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 11, 0), /* drop */
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_protocol))),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, settings->protocol, 10, 0), /* pass */
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_dst_len))),
+        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, watched_below, 0, 8), /* else pass */
+        BPF_STMT(BPF_LD | BPF_IMM, NLMSG_LENGTH(sizeof(struct rtmsg))),
+        BPF_STMT(BPF_LDX | BPF_IMM, RTA_PRIORITY),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_NLATTR)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 3, 0), /* no metric: drop */
+        BPF_STMT(BPF_MISC | BPF_TAX, 0),
+        BPF_STMT(BPF_LD | BPF_W | BPF_IND, sizeof(struct nlattr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(settings->metric), 1, 0), /* pass */
         BPF_STMT(BPF_RET | BPF_K, 0),
         BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
     };
     struct sock_fprog program = {sizeof(code) / sizeof(*code), code};
-    int fd = nl_socket_get_fd(socket);
+    int fd = nl_socket_get_fd(monitor->notifications);
 
     return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program)) < 0 ? -errno : 0;
 }
@@ -188,8 +202,8 @@ static int start(struct route_monitor *monitor, struct event_base *base)
 
     if (result == 0)
         result = netlink_open(&monitor->scans, NULL);
-    if (result == 0 && monitor->settings.routes)
-        result = ignore_changes_from(monitor->notifications, routes_port(monitor->settings.routes));
+    if (result == 0)
+        result = set_filter(monitor, 0);
     if (result < 0)
         return result;
     monitor->notified = event_new(base, nl_socket_get_fd(monitor->notifications),
@@ -248,12 +262,21 @@ int route_monitor_watch(struct route_monitor *monitor, const struct ip_prefix *p
                         size_t count)
 {
     struct watch *watches = calloc(count + 1, sizeof(*watches));
+    uint32_t watched_below = 0;
 
     if (!watches)
         return -ENOMEM;
     for (size_t i = 0; i < count; i++) {
         const struct watch *old = find_watch(monitor, &prefixes[i]);
         watches[i] = old ? *old : (struct watch){.prefix = prefixes[i]};
+        if (prefixes[i].length >= watched_below)
+            watched_below = prefixes[i].length + 1U;
+    }
+
+    int result = set_filter(monitor, watched_below);
+    if (result < 0) {
+        free(watches);
+        return result;
     }
     free(monitor->watches);
     monitor->watches = watches;

@@ -14,7 +14,7 @@ struct route_monitor;
 struct route_monitor_settings {
     struct routes *routes; /* NULL: only watch prefixes */
     uint8_t protocol;
-    uint32_t table;
+    uint32_t table, metric;
     void *context;
     void (*presence_changed)(void *context);
 };

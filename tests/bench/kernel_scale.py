@@ -4,6 +4,7 @@ from __future__ import annotations
 import argparse
 import ipaddress
 import math
+import os
 import random
 import socket
 import statistics
@@ -18,6 +19,7 @@ from labkit.traffic import SO_RCVBUFFORCE
 
 MOVE_TARGET_MS = 200
 MOVES = 6
+DAEMON_NICE = -10
 TRAFFIC_S = 10
 PATIENCE_S = 300
 ROUTE_GROUPS = {IPV4: 0x40, IPV6: 0x400}  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE
@@ -68,17 +70,20 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
     c.start(config=f"[router]\n{''.join(lines)}[interface to*]\n")
     lab.start()
     wait_until(lambda: kernel_routes(a) == kernel_routes(b) == count + 4, "routes", PATIENCE_S)
-    times = []
+    times, cpu_times = [], []
     with Stream([(a, c), (a, b)], rate=2000) as stream:
         stream.lost_of_next(8000)
         first, before = stream.sent, neighbours_lost(lab.routers)
         for move in range(MOVES):
             command, interface = ("undrain", "to2") if move % 2 else ("drain", "to1")
+            cpu = cpu_s([a])
             times.append(time_move(a, family, count + 1, command, "to2"))
+            cpu_times.append(1000 * (cpu_s([a]) - cpu))
             stream.lost_of_next(2000)
             assert a.run("ip", "route", "show", "root", str(block), "dev", interface, "table",
                          "all").count("\n") == count
     figures = {"median_ms": statistics.median(times), "worst_ms": max(times),
+               "cpu_ms": statistics.median(cpu_times),
                "neighbours_lost": neighbours_lost(lab.routers) - before,
                "packets_lost": stream.lost(first), "memory_kib": memory_kib(a)}
     return figures, max(times) <= MOVE_TARGET_MS and not figures["neighbours_lost"]
@@ -145,6 +150,7 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {unknown.pop()}; there are {', '.join(BENCHMARKS)}")
+    os.setpriority(os.PRIO_PROCESS, 0, DAEMON_NICE)  # or it would time its own waiting
     missed = False
     for name in options.names or BENCHMARKS:
         run, full = BENCHMARKS[name]

@@ -69,8 +69,10 @@ def test_200000_foreign_routes_and_an_overflow(lab, pair):
     adding = [f"route add blackhole 10.{n >> 16}.{n >> 8 & 255}.{n & 255}"
               for n in range(FOREIGN_ROUTES)]
     a.ip(*adding[:-10_000])
+    assert a.ctl("status")["netlink_overflows"] == 0
     a.send_signal(signal.SIGSTOP)
-    a.ip(*adding[-10_000:], f"route del {b.address()}")  # the last notification is lost
+    # It hears only of routes with its own metric. The last notification is lost.
+    a.ip(*(f"{line} metric {METRIC}" for line in adding[-10_000:]), f"route del {b.address()}")
     a.send_signal(signal.SIGCONT)
     wait_until(lambda: a.next_hop(b.address()), "the route")
     assert a.ctl("status")["netlink_overflows"] >= 1

@@ -33,8 +33,9 @@ def test_restarts_lose_nothing_where_there_is_no_other_way(lab, how):
         for router in (a, b, c):
             router.stop(how)
             router.start()
-            wait_until_settled(router)
-            stream.lost_of_next(200)
+            wait_until(lambda: len(router.ctl("routes")["routes"]) == 4, "its routes")
+        wait_until_settled(a, b, c)
+        stream.lost_of_next(100)
     assert stream.lost(first) == 0
 
 

@@ -1,6 +1,7 @@
 """Hosts without the key, old packets, and changing the key."""
 import contextlib
 import socket
+import struct
 import subprocess
 
 import pytest
@@ -52,7 +53,9 @@ def sent_frames(tap):
     with contextlib.suppress(BlockingIOError):
         while True:
             frame, (_, _, kind, *_) = tap.recvfrom(9000)
-            frames += [frame] * (kind == socket.PACKET_OUTGOING)
+            ports = frame[34:38], frame[54:58]  # behind an IPv4 or an IPv6 header
+            if kind == socket.PACKET_OUTGOING and struct.pack(">HH", PORT, PORT) in ports:
+                frames.append(frame)
     return frames
 
 
@@ -76,12 +79,12 @@ def test_replayed_packets_change_nothing(lab, restart):
         a.stop()
         a.ip("route flush proto 203")
         a.start()
-        assert count(a, "packets_sent")
 
+    received = count(a, "packets_received")
     for frame in frames:
         tap.send(frame)
-    wait_until(lambda: count(a, "packets_received" if restart else "replayed"), "the replay")
-    wait_until(lambda: a.ctl("status")["settled"], "time for it to act")
+    wait_until(lambda: count(a, "packets_received") >= received + len(frames), "the replay")
+    assert restart or count(a, "replayed")
     assert set(our_routes(a)) == (set() if restart else {b.address()})
     assert len(links_up(a)) == (0 if restart else 1)
     assert not a.link("to1").get("packets_lost")

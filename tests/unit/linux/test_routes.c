@@ -50,7 +50,8 @@ static struct rig *start(void **state, const char *before)
     shell(before);
     assert_int_equal(routes_open(&rig->routes, PROTOCOL), 0);
 
-    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN, rig, stop_loop};
+    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN,
+                                              METRIC,      rig,      stop_loop};
     assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
     return rig;
 }
