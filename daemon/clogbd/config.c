@@ -55,6 +55,9 @@ int config_add_rule(struct config *config, const char *pattern, char why[WHY_SIZ
                        "\"%s\" cannot be an interface; expected one name of up to %d characters, "
                        "or a pattern such as wg*",
                        pattern, MESH_INTERFACE_NAME_SIZE - 1);
+    if (strcmp(pattern, "lo") == 0)
+        return EXPLAIN(why, -EINVAL,
+                       "lo has no neighbours; leave it out, and announce its addresses");
     if (config->rule_count == CONFIG_MAX_RULES)
         return EXPLAIN(why, -E2BIG, "more than %d interfaces; use patterns", CONFIG_MAX_RULES);
 

@@ -122,9 +122,8 @@ static void list_contact(const struct interface *interface, struct control_facts
     char text[IP_TEXT_SIZE];
 
     if (!mesh->up)
-        add(facts, "interface-down", "bring it up, and check its cable or its peer",
-            "%s is down or has no carrier", mesh->name);
-    else if (!mesh->multicast && !mesh->neighbour_count && !mesh->ipv4.family && !mesh->ipv6.family)
+        return;
+    if (!mesh->multicast && !mesh->neighbour_count && !mesh->ipv4.family && !mesh->ipv6.family)
         add(facts, "no-multicast", "give neighbour = ADDRESS in its [interface] section",
             "%s has neither multicast nor an address, so no neighbour can be found", mesh->name);
     else if (!mesh->ipv4.family && !mesh->ipv6.family &&
@@ -154,6 +153,7 @@ static void list_counting(const struct interface *interface, struct control_fact
     }
 }
 
+/* Only those given by name: a pattern may well take in ports that are not in use. */
 static void list_missing(const struct daemon *daemon, struct control_facts *facts)
 {
     for (size_t i = 0; i < daemon->config.rule_count; i++) {
@@ -166,6 +166,9 @@ static void list_missing(const struct daemon *daemon, struct control_facts *fact
         if (!match)
             add(facts, "interface-missing", "create it, or correct its name",
                 "waiting for the interface %s, which does not exist", rule->pattern);
+        else if (!match->mesh.up)
+            add(facts, "interface-down", "bring it up, and check its cable or its peer",
+                "%s is down or has no carrier", rule->pattern);
     }
 }
 

@@ -270,10 +270,8 @@ bool routing_behind(const struct daemon *daemon)
 
 void routing_commit(struct daemon *daemon)
 {
-    if (!routing_behind(daemon))
-        return;
-    route_monitor_poll(daemon->monitor);
-    routes_commit(daemon->routes);
+    if (routing_behind(daemon))
+        route_monitor_commit(daemon->monitor);
 }
 
 void routing_tick(struct daemon *daemon, uint64_t now_us)

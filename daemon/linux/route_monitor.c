@@ -147,7 +147,7 @@ static void take_notification(void *context, struct nlmsghdr *message)
         routes_notice(monitor->settings.routes, &route, message->nlmsg_type == RTM_DELROUTE);
 }
 
-void route_monitor_poll(struct route_monitor *monitor)
+static void poll_notifications(struct route_monitor *monitor)
 {
     int result = 0;
 
@@ -163,7 +163,19 @@ void route_monitor_poll(struct route_monitor *monitor)
 static void on_notified(evutil_socket_t fd, short what, void *context)
 {
     (void)fd, (void)what;
-    route_monitor_poll(context);
+    poll_notifications(context);
+}
+
+void route_monitor_commit(struct route_monitor *monitor)
+{
+    struct routes *routes = monitor->settings.routes;
+    size_t blocked = routes_status(routes)->blocked;
+
+    poll_notifications(monitor);
+    routes_commit(routes);
+    /* What is in the way may be our own route, written between a deletion and the news of it. */
+    if (routes_status(routes)->blocked > blocked)
+        schedule_scan(monitor);
 }
 
 /* Has the kernel drop the notifications that cannot matter, so that neither our own changes nor a

@@ -23,8 +23,8 @@ struct route_monitor_settings {
 int route_monitor_open(struct route_monitor **monitor, struct event_base *base,
                        const struct route_monitor_settings *settings);
 void route_monitor_close(struct route_monitor *monitor);
-/* Takes the notifications that wait, so that a commit acts on the latest. */
-void route_monitor_poll(struct route_monitor *monitor);
+/* routes_commit(), with the latest news of what other programs did. */
+void route_monitor_commit(struct route_monitor *monitor);
 uint64_t route_monitor_overflows(const struct route_monitor *monitor);
 
 /* Replaces the watched prefixes, which must be sorted. */

@@ -49,17 +49,20 @@ def kernel_routes(router: Router) -> int:
     return int(router.ctl("status")["kernel_routes"])
 
 
-def time_move(router: Router, family: int, count: int, *command: str) -> float:
-    """Milliseconds from starting clogbctl until the kernel has announced `count` changes."""
+def time_move(router: Router, family: int, count: int, *command: str) -> tuple[float, float]:
+    """Milliseconds until the kernel has announced `count` changes: from starting clogbctl, and
+    from the first change."""
     with router.open_socket(socket.AF_NETLINK, socket.SOCK_RAW) as monitor:
         monitor.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
         monitor.bind((0, ROUTE_GROUPS[family]))
         monitor.settimeout(PATIENCE_S)
         start = time.monotonic()
         router.spawn(BUILD / "clogbctl", "--socket", router.control_socket, *command)
+        monitor.recv(1, socket.MSG_PEEK)
+        first = time.monotonic()
         while count:
             count -= int.from_bytes(monitor.recv(6)[4:], sys.byteorder) == RTM_NEWROUTE
-        return 1000 * (time.monotonic() - start)
+        return 1000 * (time.monotonic() - start), 1000 * (time.monotonic() - first)
 
 
 def prefixes(lab: Lab, count: int, family: int) -> Result:
@@ -82,11 +85,13 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
             stream.lost_of_next(2000)
             assert a.run("ip", "route", "show", "root", str(block), "dev", interface, "table",
                          "all").count("\n") == count
-    figures = {"median_ms": statistics.median(times), "worst_ms": max(times),
+    totals, writing = zip(*times)
+    figures = {"median_ms": statistics.median(totals), "worst_ms": max(totals),
+               "writing_ms": statistics.median(writing),
                "cpu_ms": statistics.median(cpu_times),
                "neighbours_lost": neighbours_lost(lab.routers) - before,
                "packets_lost": stream.lost(first), "memory_kib": memory_kib(a)}
-    return figures, max(times) <= MOVE_TARGET_MS and not figures["neighbours_lost"]
+    return figures, max(totals) <= MOVE_TARGET_MS and not figures["neighbours_lost"]
 
 
 def converge_and_carry(lab: Lab, watched: Sequence[Router]) -> Result:

@@ -124,6 +124,8 @@ def test_a_missing_interface_is_waited_for_and_may_get_its_address_late(lab):
     wait_for_problem(a, "no-address")
     a.ip("addr add 198.19.0.1/30 dev to1")
     assert_delivers(a, b)
+    a.ip("link set to1 down")
+    wait_for_problem(a, "interface-down")
 
 
 def test_an_interface_is_made_again_50_times(lab):

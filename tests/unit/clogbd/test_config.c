@@ -123,6 +123,7 @@ static void names_line_and_cause(void **state)
         {"[interface]\n", ":1: expected a name"},
         {"[interface a b]\n", ":1: \"a b\" cannot be an interface"},
         {"[interface a-name-that-is-too-long]\n", "up to 15 characters"},
+        {"[interface lo]\n", "announce its addresses"},
         {"port = 1\n", ":1: a key is outside any section"},
         {"[router]\nanounce = x\n",
          ":2: unknown key \"anounce\" in [router]; expected one of name,"},

@@ -77,8 +77,7 @@ static int tear_down(void **state)
 
 static void commit(struct rig *rig)
 {
-    route_monitor_poll(rig->monitor);
-    routes_commit(rig->routes);
+    route_monitor_commit(rig->monitor);
 }
 
 /* An empty gateway gives a device route, and NULL withdraws. */
@@ -149,6 +148,23 @@ static void gives_way_to_a_route_with_the_same_key(void **state)
     }
 }
 
+static void finds_its_own_route_after_stale_news(void **state)
+{
+    struct rig *rig = start(state, "true");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    want(rig, "10.1.0.0/16", "10.0.0.2");
+    shell("ip route del 10.1.0.0/16");
+    routes_refresh(rig->routes, 0);
+    routes_commit(rig->routes);
+    commit(rig);
+    assert_int_equal(status->blocked, 1);
+    while (!status->installed)
+        event_base_loop(rig->base, EVLOOP_ONCE);
+    commit(rig);
+    assert_int_equal(status->blocked, 0);
+}
+
 static void keeps_inherited_routes_until_settled(void **state)
 {
     struct rig *rig = start(state, "ip route add 10.1.0.0/16 via 10.0.0.2 proto 203 metric 50 && "
@@ -204,6 +220,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(writes_every_form_of_next_hop, set_up, tear_down),
         cmocka_unit_test_setup_teardown(gives_way_to_a_route_with_the_same_key, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(finds_its_own_route_after_stale_news, set_up, tear_down),
         cmocka_unit_test_setup_teardown(keeps_inherited_routes_until_settled, set_up, tear_down),
         cmocka_unit_test_setup_teardown(reports_a_refusal_amid_a_batch_and_retries, set_up,
                                         tear_down),
