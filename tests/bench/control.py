@@ -50,7 +50,7 @@ def main() -> None:
         prefixes = "".join(f"announce = 10.{i // 256}.{i % 256}.0/24\n" for i in range(count))
         origin.start(config=f"[router]\n{prefixes}", interfaces=origin.interfaces, announce=False)
         asked.start()
-        wait_until(lambda: int(asked.ctl("status")["kernel_routes"]) == count, "the routes",
+        wait_until(lambda: bool(asked.ctl("status")["kernel_routes"] == count), "the routes",
                    timeout=300, interval=0.5)
         before_kb = resident_kb(asked)
         waits = waits_during(asked, "routes")

@@ -47,7 +47,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char why[CONTROL_WHY_SIZE];
     struct request request;
 
-    if (request_parse(&request, (const char *)data, size, why) == 0)
+    if (request_from_line(&request, (const char *)data, size, why) == 0)
         check_request(&request);
     else
         check_refusal(why);

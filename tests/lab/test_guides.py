@@ -56,3 +56,18 @@ def test_two_uplinks_prefer_the_fibre_until_it_is_lossy(lab):
     fibre.lose(site, server, 0.3)
     fibre.lose(server, site, 0.3)
     wait_until(lambda: both_use("wg-lte"), "the mobile link", timeout=60)
+
+
+def test_wireguard_overlay_finds_its_listed_neighbours(lab):
+    a, *peers = lab.add_routers(3)
+    for number, (peer, name) in enumerate(zip(peers, ("wg-b", "wg-c"))):
+        near, far = f"10.255.0.{4 * number + 1}", f"10.255.0.{4 * number + 2}"
+        lab.tunnel(a, peer, names=(name, "wg-a"), families=())
+        a.ip(f"addr add {near}/30 dev {name}")
+        peer.ip(f"addr add {far}/30 dev wg-a")
+        peer.start("--announce", f"10.{number + 2}.0.0/16",
+                   config=f"[interface wg-a]\nneighbour = {near}\n")
+    a.start(config=example("wireguard.conf", a), announce=False)
+    wait_until(lambda: (leaves_by(a, "10.2.0.1"), leaves_by(a, "10.3.0.1")) == ("wg-b", "wg-c"),
+               "routes to the other sites")
+    assert [leaves_by(a, peer.address()) for peer in peers] == [None, None]

@@ -77,8 +77,8 @@ def test_the_program_hears_of_a_route_change(lab):
     a.start(config=f"[control]\non-route-change = {program}\n", interfaces=a.interfaces)
     lab.start()
     lab.converge()
-    wait_until(lambda: lab.path(a, b) == [a, b] and lab.path(c, b) == [c, b], "direct paths")
+    wait_until(lambda: all(lab.path(x, y) == [x, y] for x, y in ((a, b), (a, c), (c, b))),
+               "direct paths")
     lab.between(a, b).cut()
-    move = wait_until(lambda: re.search(r"^to1>to2 2 (\S+) \(.+\)$", told.read_text(), re.M),
-                      "the program to be told")
-    assert move[1].split("/")[0] in (b.address(), b.address(IPV6))
+    move = rf"^to1>to2 2 ({b.prefix()}|{b.prefix(IPV6)}) \(link .+\)$"
+    wait_until(lambda: re.search(move, told.read_text(), re.MULTILINE), "the program to be told")

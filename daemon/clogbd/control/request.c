@@ -52,8 +52,8 @@ static bool has_control_bytes(const char *line, size_t size)
     return false;
 }
 
-int request_parse(struct request *request, const char *line, size_t size,
-                  char why[CONTROL_WHY_SIZE])
+int request_from_line(struct request *request, const char *line, size_t size,
+                      char why[CONTROL_WHY_SIZE])
 {
     char word[REQUEST_MAX_SIZE] = "";
 

@@ -82,7 +82,7 @@ static void take_request(struct client *client, struct evbuffer *in)
     evbuffer_drain(in, sizeof(line));
     bufferevent_disable(client->stream, EV_READ);
     client->state = CLIENT_TAKING;
-    if (request_parse(&client->answer.request, line, size, why) < 0)
+    if (request_from_line(&client->answer.request, line, size, why) < 0)
         refuse(client, why);
     else if (client->answer.request.kind == REQUEST_FOLLOW)
         start_following(client);
