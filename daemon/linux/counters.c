@@ -31,6 +31,7 @@ struct link {
     uint32_t interface;                    /* 0: closed */
     uint32_t generation;                   /* 0: not published */
     struct neighbour_key claim, candidate; /* their interface is 0 while there is none */
+    struct ip_address address;
     uint8_t candidate_marks;
     uint8_t unseen_marks[EBPF_DIRECTIONS];
 };
@@ -84,7 +85,7 @@ static void set_claim(struct counters *counters, struct link *link, struct neigh
 {
     struct neighbour_key old = link->claim;
 
-    *link = (struct link){.interface = link->interface, .claim = key};
+    *link = (struct link){.interface = link->interface, .address = link->address, .claim = key};
     settle_claims(counters, &old);
     settle_claims(counters, &key);
 }
@@ -168,11 +169,15 @@ bool counters_stalled(const struct counters *counters, uint32_t interface)
 void counters_link_open(struct counters *counters, uint32_t link, uint32_t interface,
                         const struct ip_address *address)
 {
-    (void)address; /* anyone can send from it, so it says nothing about whose a frame is */
     if (!counters || link >= EBPF_MAX_LINKS)
         return;
     counters_link_close(counters, link);
-    counters->links[link].interface = interface;
+    /* A router that lost its state returns at its old address as a new link. The old link stays
+     * open for a while, and its claim must not stand in the way. */
+    for (struct link *old = counters->links; old < counters->links + EBPF_MAX_LINKS; old++)
+        if (old->interface == interface && ip_address_equal(&old->address, address))
+            set_claim(counters, old, (struct neighbour_key){0});
+    counters->links[link] = (struct link){.interface = interface, .address = *address};
 }
 
 void counters_link_close(struct counters *counters, uint32_t link)

@@ -62,7 +62,8 @@ class End:
         router.at_close(self.stop)
         self.shortfall = self._answer()
         self.attach_error = self.attach()
-        self.ask("open", 0, self.port.interface)
+        self.ask("open", 0, self.port.interface,
+                 next(port.ipv4 for port in link.ports.values() if port is not self.port))
         self.socket = router.open_socket(IPV4)
         self.socket.bind(("", PORT))
         self.socket.settimeout(10)

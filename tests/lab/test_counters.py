@@ -114,7 +114,7 @@ def test_neighbours_on_one_segment_are_counted_apart(lab):
     first, second = pair(segment)
     third = End(c, segment)
     route(segment, a, c)
-    first.ask("open", 1, "lan")
+    first.ask("open", 1, "lan", third.port.ipv4)
     third.mark(first, their_link=1)
     with counting(first, second) as counted:
         send_udp(a, b.address(), 7)
@@ -125,13 +125,20 @@ def test_neighbours_on_one_segment_are_counted_apart(lab):
 
 def test_two_links_on_one_tunnel_are_not_counted(lab):
     sender, receiver = pair(lab.tunnel(*lab.add_routers(2)))
-    receiver.ask("open", 1, "wg0")
+    receiver.ask("open", 1, "wg0", "198.19.0.3")
     sender.mark(receiver, their_link=1)
     for _ in range(20):
         assert sender.mark(receiver)[1] is None
     assert not receiver.ask("stalled", "wg0")
     receiver.ask("close", 1)
     assert sender.mark(receiver)[1]
+
+
+def test_a_neighbour_with_a_new_identity_is_counted_at_once(lab):
+    sender, receiver = pair(lab.wire(*lab.add_routers(2)))
+    receiver.ask("open", 1, "to0", sender.port.ipv4)
+    sender.mark(receiver, their_link=1)
+    assert sender.mark(receiver, their_link=1)[1]
 
 
 def test_a_replayed_mark_changes_nothing(lab):

@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 from .results import Results, Runs
-from .trial import TIMELINE_LEAD_S, TIMELINE_STEP_S
+from .trial import TIMELINE_LEAD_S
 
 SCENARIOS = {"cut": "a link dies", "congest": "congestion", "policer": "a 20% policer",
              "mtu": "large packets vanish"}
@@ -22,7 +22,7 @@ def _panel(x: int, y: int, runs: Runs) -> list[str]:
     if not timed:
         return [_text(x + WIDTH / 2, y + HEIGHT / 2, "not measured")]
     run = timed[len(timed) // 2]
-    step = WIDTH * TIMELINE_STEP_S / (TIMELINE_LEAD_S + SECONDS)
+    step = WIDTH / len(run["timeline"])  # a sender that was held up has sent fewer steps
     steps = "".join(f"V{y + HEIGHT * (1 - share):.1f}h{step:.2f}" for share in run["timeline"])
     return [f'<rect x="{x}" y="{y}" width="{WIDTH}" height="{HEIGHT}" fill="{DELIVERED}"/>',
             f'<path d="M{x} {y}{steps}V{y}z" fill="{LOST}"/>',

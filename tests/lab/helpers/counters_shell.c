@@ -42,10 +42,14 @@ static void attach(struct counters *counters, const char *const *words)
     printf("\"%s\"\n", why);
 }
 
-/* open LINK INTERFACE */
+/* open LINK INTERFACE ADDRESS */
 static void open_link(struct counters *counters, const char *const *words)
 {
-    counters_link_open(counters, number(words[1]), if_nametoindex(words[2]), NULL);
+    struct ip_address address;
+
+    if (ip_address_parse(&address, words[3]))
+        abort();
+    counters_link_open(counters, number(words[1]), if_nametoindex(words[2]), &address);
     puts("null");
 }
 
