@@ -85,7 +85,7 @@ class Stream:
 
     def _collect(self) -> None:
         for sock in self._receivers:
-            with contextlib.suppress(BlockingIOError):
+            with contextlib.suppress(OSError):  # it is empty, or closed after an interrupt
                 while True:
                     self.arrived.add(struct.unpack("Q", sock.recv(8))[0])
 
