@@ -399,7 +399,8 @@ enum mesh_diagnosis belief_diagnosis(const struct belief *belief)
     bool probes_see_it = belief->lost_unloaded >= PROBES_SEE_FAULT ||
                          probe_loss > belief->loss / 4 || probes * belief->loss < PROBES_SEE_FAULT;
 
-    if (belief->tracks[STREAM_FULL_PROBES].suspect && probe_loss < belief->loss / 4)
+    if (belief->tracks[STREAM_FULL_PROBES].suspect && worst->cause != MESH_CONGESTED &&
+        probe_loss < belief->loss / 4)
         return MESH_LARGE_PACKETS;
     if (1 - belief->prediction.upper < LOSSY_FROM && !belief_awaits_retry(belief))
         return MESH_HEALTHY;

@@ -8,7 +8,7 @@ static bool is_used(const struct spf_tree *tree, const struct database *database
     uint32_t from = record_origin(record), to = record_subject(record);
 
     if (record_type(record) != RECORD_LINK)
-        return record_type(record) == RECORD_PREFIX && from != database->self;
+        return record_type(record) == RECORD_PREFIX;
     if (to < tree->count && tree->nodes[to].parent == from)
         return true;
     /* A link that goes takes the opposite direction with it. */
@@ -81,7 +81,7 @@ static void describe(char *text, const struct database *database, const struct s
 void cause_conclude(struct cause *cause, const struct spf_tree *tree,
                     const struct database *database, bool needed)
 {
-    const struct suspect *culprit = NULL;
+    const struct suspect *culprit = NULL, *newcomer = NULL;
 
     for (uint32_t i = 0; needed && i < cause->count; i++) {
         const struct suspect *suspect = &cause->suspects[i];
@@ -94,8 +94,13 @@ void cause_conclude(struct cause *cause, const struct spf_tree *tree,
             continue;
         if (!culprit || size_of(database, suspect) > size_of(database, culprit))
             culprit = suspect;
+        if (suspect->before.withdrawn &&
+            (record_type(record) == RECORD_LINK || record_origin(record) != database->self))
+            newcomer = suspect;
     }
     if (culprit)
         describe(cause->text, database, culprit);
+    if (newcomer)
+        describe(cause->gain, database, newcomer);
     cause->count = 0;
 }

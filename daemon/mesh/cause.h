@@ -18,6 +18,7 @@ struct cause {
     } suspects[CAUSE_SUSPECTS];
     uint32_t count;
     char text[CAUSE_SIZE];
+    char gain[CAUSE_SIZE]; /* for a prefix that had no route: the last such news to appear */
 };
 
 /* `tree` is the one from before the change. */

@@ -127,7 +127,9 @@ int database_add(struct database *database, const struct wire_record *record, ui
     };
 
     *limit = LIMITS[record->type].name;
-    if (database->counts[record->type] >= LIMITS[record->type].most)
+    bool ours = record->origin == router_at(database, database->self)->id;
+    /* Our own have room beyond the limit, so that others cannot silence us. */
+    if (database->counts[record->type] >= (ours ? 2 : 1) * LIMITS[record->type].most)
         return -ENOSPC;
 
     *limit = LIMITS[RECORD_ROUTER].name;

@@ -74,7 +74,7 @@ void flood_store(struct mesh *mesh, uint32_t slot, const struct wire_record *rec
     database_write(database, slot, record, uptime_s(mesh));
     routes_note_change(mesh, slot, &before);
     for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (from && link->router_id == from->router_id)
+        if (from && link->router_id == from->router_id && link->about.boot == from->about.boot)
             unqueue(&link->flood, slot);
         else
             queue(link, slot, record->urgent);

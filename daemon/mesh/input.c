@@ -182,7 +182,9 @@ static void handle_report(struct mesh *mesh, struct link *link, const struct con
 
     if (!mark || !link->interface->is.up)
         return;
-    neighbour_step(mesh, link, NEIGHBOUR_ANSWERED);
+    /* A late word on a mark from before a silence does not show that the silence has ended. */
+    if (mark->time_us >= link->neighbour.since_us)
+        neighbour_step(mesh, link, NEIGHBOUR_ANSWERED);
 
     bool noted = snapshot_of(mesh, link, CLOGB_TX, report->seq, mark->tag, &snapshot);
     meter_read(&link->meter, report, contents->has[WIRE_COUNTS] ? &contents->counts : NULL,
@@ -230,7 +232,7 @@ static void handle_mark(struct mesh *mesh, struct link *link, const struct ip_ad
         if (contents->has[type] && MESSAGES[type].handle)
             MESSAGES[type].handle(mesh, link, contents->values[type]);
     }
-    mesh->routes.informed |= (bool)(contents->pace.flags & PACE_SYNCED);
+    routes_note_pace(mesh, &contents->pace);
 }
 
 static void refuse(struct mesh *mesh, const struct interface *interface,

@@ -160,8 +160,10 @@ struct mesh_host {
                      uint64_t tag, struct clogb_snapshot *snapshot);
     /* The wanted route changed; NULL withdraws it. */
     void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via);
-    /* Put those changes into effect before returning: freedom from loops depends on it. */
+    /* Put those changes into effect, or be `behind`: freedom from loops depends on it. */
     void (*commit)(void *context);
+    /* True while a long commit goes on between calls of mesh_run(). Neighbours are made to wait. */
+    bool (*behind)(void *context);
     /* Whether to route to a prefix that another router announces. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);
     void (*event)(void *context, const struct mesh_event *event);

@@ -268,11 +268,16 @@ uint64_t meter_round_trip_us(const struct meter *meter)
     return (uint64_t)(meter->rtt_us + RTT_SPREADS * meter->rtt_spread_us);
 }
 
-struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us)
+double meter_round_trip_loss(const struct meter *meter, double loss)
 {
     double there = fmax(loss, recent_loss(meter->last.seen));
     double back = fmax(loss_of(meter->reverse), recent_loss(meter->report.seen));
-    double miss = fmin(1 - (1 - there) * (1 - back), WORST_ROUND_TRIP_LOSS);
+    return fmin(1 - (1 - there) * (1 - back), WORST_ROUND_TRIP_LOSS);
+}
+
+struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us)
+{
+    double miss = meter_round_trip_loss(meter, loss);
     double interval_us = fmax(meter->unanswered_interval_us, their_interval_us);
     uint64_t round_trip_us = meter_round_trip_us(meter);
 

@@ -89,6 +89,10 @@ bool meter_confirms(const struct meter *meter, uint32_t seq);
 /* How long an answer may take, if it is sent at once. */
 uint64_t meter_round_trip_us(const struct meter *meter);
 
+/* The chance that a mark or its answer is lost. `loss` is the long-run rate towards the neighbour.
+ */
+double meter_round_trip_loss(const struct meter *meter, double loss);
+
 /* How long a mark may go unanswered before the link has surely failed; and, unless 0, from when and
  * how often to ask again meanwhile. */
 struct patience {

@@ -103,9 +103,11 @@ static void open_link(struct mesh *mesh, struct link *link, const struct ip_addr
 
     /* A router that lost its state comes back at its old address under a new identity. */
     for (uint32_t at = 0; (other = next_link(mesh, &at));) {
-        if (other != link && other->interface == link->interface &&
-            ip_address_equal(&other->address, address))
-            neighbour_step(mesh, other, NEIGHBOUR_OVERDUE);
+        if (other == link || other->interface != link->interface ||
+            !ip_address_equal(&other->address, address))
+            continue;
+        order_note_reliance(mesh, link, other);
+        neighbour_step(mesh, other, NEIGHBOUR_OVERDUE);
     }
     link->address = *address;
     if (mesh->host.link_open)
@@ -237,8 +239,7 @@ enum mesh_diagnosis neighbour_diagnosis(const struct mesh *mesh, const struct li
     if (neighbour->state == MESH_LINK_UP) {
         enum mesh_diagnosis diagnosis = belief_diagnosis(&link->belief);
         bool full = congestion_is_present(&link->congestion, mesh->now_us);
-        bool specific = diagnosis == MESH_NOT_FORWARDING || diagnosis == MESH_LARGE_PACKETS;
-        return full && !specific ? MESH_CONGESTED : diagnosis;
+        return full && diagnosis != MESH_NOT_FORWARDING ? MESH_CONGESTED : diagnosis;
     }
     uint64_t heard_us = link->handshake.theirs ? neighbour->marked_us : neighbour->heard_us;
     bool heard = heard_us > neighbour->since_us && mesh->now_us - heard_us < GREETING_US / 2;

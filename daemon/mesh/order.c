@@ -11,6 +11,8 @@ static const uint64_t LEAST_BOUND = UINT64_C(1) << 32;
 static const uint8_t PROMPT_REPEATS = 4;
 static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 * MILLISECOND;
 
+static const uint64_t RELYING_US = 5 * SECOND;
+
 uint32_t order_add(struct order *order, uint64_t id)
 {
     uint32_t slot = table_add(&order->targets, id);
@@ -179,8 +181,15 @@ void order_drop_link(struct mesh *mesh, struct link *link)
     order_clear_queue(&link->order);
 }
 
+void order_note_reliance(struct mesh *mesh, struct link *link, const struct link *earlier)
+{
+    if (earlier->order.installed)
+        link->order.relying_until_us = mesh->now_us + RELYING_US;
+}
+
 void order_doubt_link(struct mesh *mesh, struct link *link)
 {
+    order_note_reliance(mesh, link, link);
     for (uint32_t slot = 0; link->order.installed && slot < mesh->order.targets.slots; slot++) {
         struct target *target = target_at(&mesh->order, slot);
         if (target->id && target->installed == link->number) {
@@ -216,6 +225,9 @@ void order_receive_grant(struct mesh *mesh, struct link *link, const struct wire
     struct target *target = target_at(&mesh->order, slot);
     if (grant->label >= target->label || grant->label > NO_LABEL - 2 * STEP)
         return;
+    /* A router that has restarted must first get back under those that route through it. */
+    if (target->label == NO_LABEL && target->need && grant->label >= target->need - 1)
+        return;
     if (same_router(mesh, link->number, target->installed)) {
         target->next_label = min_u64(target->next_label, grant->label);
     } else if (same_router(mesh, link->number, target->wanted)) {
@@ -227,14 +239,23 @@ void order_receive_grant(struct mesh *mesh, struct link *link, const struct wire
     advance(mesh, slot);
 }
 
+/* A grant speaks of routes that are in effect. */
+static bool grants_ready(const struct mesh *mesh, const struct link *link)
+{
+    return link->order.grants_unsent.members &&
+           !(mesh->host.behind && mesh->host.behind(mesh->host.context));
+}
+
 uint64_t order_due_us(struct mesh *mesh, struct link *link)
 {
     struct order_queue *queue = &link->order;
 
     if (!link_routes(mesh, link))
         return NEVER;
-    if (queue->asks_unsent.members || queue->grants_unsent.members)
+    if (queue->asks_unsent.members || grants_ready(mesh, link))
         return 0;
+    if (queue->grants_unsent.members)
+        return mesh->now_us + MILLISECOND;
     if (!queue->asking.members)
         return NEVER;
     if (mesh->now_us < queue->resend_us)
@@ -244,8 +265,11 @@ uint64_t order_due_us(struct mesh *mesh, struct link *link)
         if (bitset_has(&queue->asking, slot))
             bitset_add(&queue->asks_unsent, slot);
     }
-    queue->resend_gap_us = min_u64(
-        queue->resend_gap_us + queue->resend_gap_us / 4 + FIRST_RESEND_US / 2, LAST_RESEND_US);
+    /* Back off only as far as the ask probably arrived, and is being held. */
+    double arrived = 1 - meter_round_trip_loss(&link->meter, 0);
+    queue->resend_gap_us +=
+        (uint64_t)(arrived * (double)(queue->resend_gap_us + FIRST_RESEND_US) / 2);
+    queue->resend_gap_us = min_u64(queue->resend_gap_us, LAST_RESEND_US);
     return 0;
 }
 
@@ -267,7 +291,8 @@ void order_write(struct mesh *mesh, struct link *link, struct writer *packet)
 {
     struct order_queue *queue = &link->order;
 
-    write_list(mesh, &queue->grants_unsent, WIRE_GRANTS, packet);
+    if (grants_ready(mesh, link))
+        write_list(mesh, &queue->grants_unsent, WIRE_GRANTS, packet);
     if (write_list(mesh, &queue->asks_unsent, WIRE_ASKS, packet)) {
         queue->resend_us = mesh->now_us + meter_round_trip_us(&link->meter) + FIRST_RESEND_US +
                            queue->resend_gap_us;

@@ -1,6 +1,7 @@
 #include "mesh/core.h"
 
 #include <stdio.h>
+#include <string.h>
 
 /* The gaps between computations grow with the network, so their share of the processor does not:
  * at 10,000 links, 20 ms for urgent news and 2.5 s for the rest. */
@@ -9,6 +10,8 @@ static const uint64_t LEAST_ROUTINE_US = 20 * MILLISECOND;
 /* An earlier run's routes are kept for at least the first, until ours look complete, and for at
  * most the second. */
 static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
+/* After a restart, the time for all neighbours to say which labels they rely on. */
+static const uint64_t RESTART_US = SECOND;
 static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
 
 enum {
@@ -72,6 +75,15 @@ void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *b
     cause_note(&mesh->routes.cause, &mesh->routes.tree, &mesh->database, slot, before);
 }
 
+void routes_note_pace(struct mesh *mesh, const struct wire_pace *pace)
+{
+    struct routes *routes = &mesh->routes;
+
+    routes->restarted |= (bool)(pace->flags & PACE_RELYING);
+    if (pace->flags & PACE_SYNCED && !routes->informed_us)
+        routes->informed_us = mesh->now_us + (routes->restarted ? RESTART_US : 0) + 1;
+}
+
 void routes_refilter(struct mesh *mesh)
 {
     for (uint32_t slot = 0; slot < mesh->database.prefixes.slots; slot++) {
@@ -79,7 +91,8 @@ void routes_refilter(struct mesh *mesh)
         if (prefix->id && prefix->accepted != accepts(mesh, prefix)) {
             prefix->accepted = !prefix->accepted;
             mesh->order.installed = true;
-            snprintf(mesh->routes.cause.text, CAUSE_SIZE, "the filter changed");
+            snprintf(prefix->accepted ? mesh->routes.cause.gain : mesh->routes.cause.text,
+                     CAUSE_SIZE, "the filter changed");
         }
     }
 }
@@ -142,7 +155,8 @@ static void describe_side(const struct mesh *mesh, uint32_t link, const char **n
 static void tell_move(struct mesh *mesh, const struct move *move)
 {
     struct mesh_event event = {.kind = MESH_EVENT_ROUTE,
-                               .cause = mesh->routes.cause.text,
+                               .cause = move->from == NONE ? mesh->routes.cause.gain
+                                                           : mesh->routes.cause.text,
                                .prefix = move->example,
                                .prefix_count = move->count};
     char example[IP_TEXT_SIZE], more[IP_TEXT_SIZE] = "", from[CAUSE_SIZE], to[CAUSE_SIZE];
@@ -187,6 +201,7 @@ void routes_drop_link(struct mesh *mesh, struct link *link, const char *why)
 {
     snprintf(mesh->routes.cause.text, CAUSE_SIZE, "neighbour %s on %s: %s", link->about.name,
              link->interface->is.name, why);
+    memcpy(mesh->routes.cause.gain, mesh->routes.cause.text, CAUSE_SIZE);
     order_drop_link(mesh, link);
     apply(mesh);
     mesh->routes.stale = mesh->routes.urgent = true;
@@ -262,14 +277,15 @@ static void want_prefixes(struct mesh *mesh, const uint32_t *hops)
 
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
         struct prefix *prefix = prefix_at(database, slot);
-        bool others;
         if (!prefix->id)
             continue;
-        uint32_t origin = spf_nearest(&mesh->routes.tree, database, prefix, &others);
-        bool moved = origin != prefix->origin && origin != NONE && prefix->origin != NONE;
+        uint32_t origin = spf_nearest(&mesh->routes.tree, database, prefix);
+        bool shared =
+            prefix->announcers != NONE && record_at(database, prefix->announcers)->sibling != NONE;
 
-        /* Routers may disagree on which origin is nearest, so the move needs ordering too. */
-        if ((others || moved) && prefix->target == NONE)
+        /* Routers may disagree on which origin is nearest, or still alive, so the prefix
+         * needs an order of its own. */
+        if (shared && prefix->target == NONE)
             prefix->target = order_add(&mesh->order, prefix->id);
         mesh->order.installed |= origin != prefix->origin;
         prefix->origin = origin;
@@ -325,7 +341,7 @@ static bool looks_complete(const struct mesh *mesh)
         if (link_routes(mesh, link) && !(link->pace.flags & PACE_SYNCED))
             return false;
     }
-    return mesh->routes.informed && !mesh->order.waiting && !mesh->origin.stale_links;
+    return mesh->routes.tree.count && !mesh->order.waiting && !mesh->origin.stale_links;
 }
 
 static uint64_t settle(struct mesh *mesh)
@@ -348,10 +364,11 @@ uint64_t routes_run(struct mesh *mesh)
     uint64_t links = mesh->database.counts[RECORD_LINK], due_us = NEVER;
 
     /* Routes from half a database would replace an earlier run's good ones. */
-    if (routes->stale && (routes->informed || routes->settled)) {
+    if (routes->stale && (routes->informed_us || routes->settled)) {
         due_us = routes->computed_us +
                  (routes->urgent ? links * URGENT_US_PER_LINK
                                  : max_u64(links * ROUTINE_US_PER_LINK, LEAST_ROUTINE_US));
+        due_us = max_u64(due_us, routes->informed_us);
         if (mesh->now_us >= due_us) {
             compute(mesh);
             due_us = NEVER;

@@ -11,8 +11,9 @@ struct link;
 struct routes {
     struct spf_graph graph;
     struct spf_tree tree;
-    bool stale, urgent; /* the database has changed; and that cannot wait */
-    bool informed;      /* a neighbour has told us all that it knows */
+    bool stale, urgent;   /* the database has changed; and that cannot wait */
+    uint64_t informed_us; /* from when we know enough to compute, or 0 */
+    bool restarted;
     bool settled;
     uint64_t computed_us;
     uint32_t count; /* in the host */
@@ -25,6 +26,7 @@ struct link *routes_best_link(const struct mesh *mesh, uint32_t router_id);
 void routes_next_hop(const struct link *link, uint8_t family, struct mesh_next_hop *via);
 
 void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *before);
+void routes_note_pace(struct mesh *mesh, const struct wire_pace *pace);
 void routes_refilter(struct mesh *mesh);
 /* Takes every route off a link that is no longer usable. */
 void routes_drop_link(struct mesh *mesh, struct link *link, const char *why);

@@ -126,11 +126,10 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
 }
 
 uint32_t spf_nearest(const struct spf_tree *tree, const struct database *database,
-                     const struct prefix *prefix, bool *others)
+                     const struct prefix *prefix)
 {
     uint32_t nearest = NONE;
 
-    *others = false;
     for (uint32_t slot = prefix->announcers; slot != NONE;) {
         const struct record *record = record_at(database, slot);
         uint32_t origin = record_origin(record);
@@ -139,7 +138,6 @@ uint32_t spf_nearest(const struct spf_tree *tree, const struct database *databas
         slot = record->sibling;
         if (record->withdrawn || distance == SPF_UNREACHABLE)
             continue;
-        *others = nearest != NONE;
         if (distance < least || (distance == least && router_at(database, origin)->id <
                                                           router_at(database, nearest)->id))
             nearest = origin;

@@ -38,8 +38,8 @@ static inline uint64_t spf_distance(const struct spf_tree *tree, uint32_t router
     return router < tree->count ? tree->nodes[router].distance : SPF_UNREACHABLE;
 }
 
-/* The nearest reachable router that announces the prefix, or NONE. `others`: there are more. */
+/* The nearest reachable router that announces the prefix, or NONE. */
 uint32_t spf_nearest(const struct spf_tree *tree, const struct database *database,
-                     const struct prefix *prefix, bool *others);
+                     const struct prefix *prefix);
 
 #endif

@@ -71,7 +71,6 @@ static int find_runner_up(const struct mesh *mesh, const struct prefix *prefix,
     struct spf_tree detour = {0};
     struct bitset avoid = {0};
     int error = 0;
-    bool others;
 
     for (const struct spf_node *node = &tree->nodes[prefix->origin]; node->parent != NONE && !error;
          node = &tree->nodes[node->parent]) {
@@ -80,7 +79,7 @@ static int find_runner_up(const struct mesh *mesh, const struct prefix *prefix,
                     : -ENOMEM;
         bitset_remove(&avoid, node->record);
 
-        uint32_t origin = spf_nearest(&detour, &mesh->database, prefix, &others);
+        uint32_t origin = spf_nearest(&detour, &mesh->database, prefix);
         if (origin != NONE && origin != mesh->database.self &&
             (!runner_up->hop_count || spf_distance(&detour, origin) < runner_up->weight))
             trace(mesh, &detour, origin, runner_up);

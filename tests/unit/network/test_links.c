@@ -1,0 +1,248 @@
+/* How links are judged and chosen. */
+#include "testbed.h"
+
+#include <errno.h>
+
+static struct world *line_of_three(double middle_delivery)
+{
+    struct topology topology;
+
+    graph_ring(&topology, 3, 1);
+    topology.link_count = 2;
+    topology.links[1].delivery[0] = middle_delivery;
+    return testbed_start(&topology, 1);
+}
+
+TEST(counts_are_exact_through_loss_of_reports)
+{
+    struct world *world = line_of_three(0.9);
+    struct hop *hop = world_hop(world, 1, 2);
+    struct flow flow;
+
+    hop->back->is.delivery = 0.7;
+    testbed_flow(world, &flow, 0, 2);
+    world_run(world, 20 * SECOND);
+    uint64_t lost = testbed_lost(world, &flow);
+    assert_int_equal(link_of(hop).packets_sent, flow.sent);
+    assert_int_equal(link_of(hop).packets_lost, lost);
+    assert_int_equal(link_of(world_hop(world, 0, 1)).packets_lost, 0);
+    assert_between(link_of(hop).delivery, 0.89, 0.91);
+    assert_between(link_of(hop).reverse_loss, 0.2, 0.4);
+    testbed_finish(world);
+}
+
+TEST(the_only_way_stays_in_use_at_one_packet_in_seven)
+{
+    struct world *world = line_of_three(1.0 / 7);
+
+    for (int second = 0; second < 600; second++) {
+        assert_int_equal(next_router(world, 0, 2), 1);
+        assert_int_equal(link_of(world_hop(world, 1, 2)).state, MESH_LINK_UP);
+        world_run(world, SECOND);
+    }
+    testbed_finish(world);
+}
+
+static void assert_diagnosis(struct conditions fault, bool blackhole, enum mesh_diagnosis expected)
+{
+    struct world *world = line_of_three(1);
+    struct hop *hop = world_hop(world, 0, 1);
+    struct flow flow;
+
+    testbed_flow(world, &flow, 0, 2);
+    world_run(world, 3 * SECOND);
+    hop->is = fault;
+    hop->to->blackhole = blackhole;
+    world_run(world, 6 * SECOND);
+    for (int look = 0; look < 8; look++) {
+        assert_string_equal(mesh_diagnosis_name(link_of(hop).diagnosis),
+                            mesh_diagnosis_name(expected));
+        world_run(world, SECOND);
+    }
+    testbed_finish(world);
+}
+
+TEST(each_fault_is_named)
+{
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, false, MESH_HEALTHY);
+    assert_diagnosis((struct conditions){0.9, .traffic_delivery = 1}, false, MESH_LOSSY);
+    assert_diagnosis((struct conditions){0, .traffic_delivery = 1}, false, MESH_ONE_WAY);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 0.8}, false, MESH_TRAFFIC_LOSS);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1, .drops_over = 600}, false,
+                     MESH_LARGE_PACKETS);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1, .bits_per_s = 4e6}, false,
+                     MESH_CONGESTED);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, true, MESH_NOT_FORWARDING);
+}
+
+/* Seconds until router 2 sends to 3 directly again. */
+static double time_to_return(struct world *world)
+{
+    uint64_t start_us = world->now_us;
+
+    while (next_router(world, 2, 3) != 3 && world->now_us - start_us < 30 * MINUTE)
+        world_run(world, 10 * MILLISECOND);
+    return seconds(world->now_us - start_us);
+}
+
+TEST(a_link_that_keeps_failing_is_trusted_more_slowly)
+{
+    struct world *world = testbed_ring(4);
+    struct hop *hop = world_hop(world, 2, 3);
+    double before_s = 0;
+
+    for (int failure = 0; failure < 3; failure++) {
+        hop->is.delivery = hop->back->is.delivery = 0;
+        world_run(world, 3 * SECOND);
+        assert_int_equal(next_router(world, 2, 3), 1);
+        hop->is.delivery = hop->back->is.delivery = 1;
+
+        double wait_s = time_to_return(world);
+        assert_between(wait_s, 1.5 * before_s + 0.5, failure ? 300 : 10);
+        before_s = wait_s;
+        world_run(world, 2 * SECOND);
+    }
+    testbed_finish(world);
+}
+
+TEST(a_hidden_fault_is_retried_ever_more_rarely_until_it_ends)
+{
+    struct world *world = testbed_ring(4);
+    struct hop *hop = world_hop(world, 2, 3);
+    double before_s = 0;
+    struct flow flow;
+
+    testbed_flow(world, &flow, 2, 3);
+    world_run(world, 40 * SECOND);
+    hop->is.traffic_delivery = 0.5;
+    for (int retry = 0; retry < 3; retry++) {
+        world_run(world, 2 * SECOND);
+        assert_int_equal(next_router(world, 2, 3), 1);
+        if (retry == 2)
+            hop->is.traffic_delivery = 1;
+
+        double wait_s = time_to_return(world);
+        assert_between(wait_s, 2 * before_s + 2, 600);
+        before_s = wait_s;
+    }
+    world_run(world, 20 * SECOND);
+    assert_int_equal(next_router(world, 2, 3), 3);
+    assert_int_equal(link_of(hop).diagnosis, MESH_HEALTHY);
+    testbed_finish(world);
+}
+
+TEST(an_idle_link_that_drops_large_packets_is_left_and_taken_back)
+{
+    struct world *world = testbed_ring(4);
+    struct hop *hop = world_hop(world, 2, 3);
+
+    hop->is.drops_over = 1400;
+    world_run(world, 15 * SECOND);
+    assert_int_equal(next_router(world, 2, 3), 1);
+    world_run(world, 2 * MINUTE);
+    assert_int_equal(next_router(world, 2, 3), 1);
+    hop->is.drops_over = 0;
+    assert_between(time_to_return(world), 0, 40);
+    testbed_finish(world);
+}
+
+TEST(a_backup_is_used_only_when_nothing_else_reaches)
+{
+    struct world *world = testbed_ring(3);
+    struct hop *backup = world_hop(world, 0, 1), *other = world_hop(world, 2, 1);
+
+    backup->interface.backup = true;
+    node_apply(backup->from);
+    other->is.delivery = 0.3;
+    world_run(world, 20 * SECOND);
+    assert_int_equal(next_router(world, 0, 1), 2);
+    assert_int_equal(next_router(world, 1, 0), 2);
+    other->is.delivery = 0;
+    world_run(world, 5 * SECOND);
+    assert_int_equal(next_router(world, 0, 1), 1);
+    testbed_finish(world);
+}
+
+TEST(parallel_links_share_one_record_and_the_better_is_used)
+{
+    struct topology pair;
+
+    graph_ring(&pair, 2, 1);
+    struct world *world = testbed_start(&pair, 1);
+    struct hop *first = world->nodes[0].table[1];
+    struct mesh_choice choice;
+    struct ip_prefix there = node_destination_prefix(1);
+    struct flow flow;
+
+    testbed_flow(world, &flow, 0, 1);
+    world_run(world, 3 * SECOND);
+    first->is.delivery = 0.9;
+    world_run(world, 5 * SECOND);
+    assert_ptr_not_equal(world->nodes[0].table[1], first);
+    assert_between(testbed_lost(world, &flow), 1, 30);
+    assert_int_equal(status_of(world, 0).links, 1);
+    assert_int_equal(mesh_why(world->nodes[0].mesh, &there.address, &choice), 0);
+    assert_int_equal(choice.runner_up.hop_count, 1);
+    assert_true(choice.runner_up.weight > choice.chosen.weight);
+    testbed_finish(world);
+}
+
+TEST(why_gives_the_path_and_its_runner_up)
+{
+    struct world *world = testbed_ring(7);
+    struct ip_prefix there = node_destination_prefix(3), nowhere = node_destination_prefix(99);
+    struct mesh_choice choice;
+
+    world_hop(world, 2, 3)->is.delivery = 0.8;
+    world_run(world, 30 * SECOND);
+    assert_int_equal(mesh_why(world->nodes[0].mesh, &there.address, &choice), 0);
+    assert_int_equal(choice.chosen.hop_count, 4);
+    assert_int_equal(choice.chosen.weight, 4 * MESH_WEIGHT_HOP);
+    assert_between(choice.chosen.delivery, 0.997, 1);
+    assert_string_equal(choice.chosen.hops[0].to, "r6");
+    assert_int_equal(choice.runner_up.hop_count, 3);
+    assert_between(choice.runner_up.hops[2].delivery, 0.7, 0.9);
+    assert_int_equal(mesh_why(world->nodes[0].mesh, &nowhere.address, &choice), -ENETUNREACH);
+    testbed_finish(world);
+}
+
+TEST(control_traffic_keeps_its_cap_under_loss_and_churn)
+{
+    const uint32_t cap_kbit = 20;
+    struct world *world = testbed_ring(5);
+
+    for (uint32_t slot = 0; slot < world->hop_count; slot++) {
+        world->hops[slot].is.delivery = 0.4;
+        world->hops[slot].from->settings.control_kbit = cap_kbit;
+        node_apply(world->hops[slot].from);
+    }
+    world->control_bytes = 0;
+    for (uint32_t step = 0; step < 6000; step++) {
+        struct hop *hop = &world->hops[step % world->hop_count];
+        hop->interface.cost = step % 97;
+        node_apply(hop->from);
+        world_run(world, 10 * MILLISECOND);
+    }
+    /* Beyond the cap: hellos, and the second's worth that the bucket starts with. */
+    assert_between((double)world->control_bytes * 8 / 1000 / 60 / world->hop_count, cap_kbit / 2.0,
+                   cap_kbit + 1);
+    testbed_finish(world);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(counts_are_exact_through_loss_of_reports),
+        cmocka_unit_test(the_only_way_stays_in_use_at_one_packet_in_seven),
+        cmocka_unit_test(each_fault_is_named),
+        cmocka_unit_test(a_link_that_keeps_failing_is_trusted_more_slowly),
+        cmocka_unit_test(a_hidden_fault_is_retried_ever_more_rarely_until_it_ends),
+        cmocka_unit_test(an_idle_link_that_drops_large_packets_is_left_and_taken_back),
+        cmocka_unit_test(a_backup_is_used_only_when_nothing_else_reaches),
+        cmocka_unit_test(parallel_links_share_one_record_and_the_better_is_used),
+        cmocka_unit_test(why_gives_the_path_and_its_runner_up),
+        cmocka_unit_test(control_traffic_keeps_its_cap_under_loss_and_churn),
+    };
+
+    return cmocka_run_group_tests_name("links", tests, NULL, NULL);
+}

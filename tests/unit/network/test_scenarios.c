@@ -1,0 +1,105 @@
+/* Every scenario of the simulator, against the most that it may cost as a median of three seeds. */
+#include "testbed.h"
+
+#include "sim/network/scenarios.h"
+
+#include <math.h>
+#include <sodium.h>
+
+#define ANY 1e9
+
+static struct limits {
+    const char *scenario;
+    double lost, changes, excess_pct, control_kbit, least_mbit;
+} LIMITS[] = {
+    {"idle", 0, 0, ANY, 15, 0},           {"steady", ANY, 1, 0.3, 60, 0},
+    {"cut", 100, 1, ANY, 60, 0},          {"oneway", 100, 1, ANY, 60, 0},
+    {"grey", 30, 3, ANY, 60, 0},          {"even", 30, 3, ANY, 60, 0},
+    {"faint", 40, 3, ANY, 60, 0},         {"mtu", 200, 3, ANY, 60, 0},
+    {"policer", 100, 5, ANY, 60, 0},      {"congest", 300, 5, ANY, 60, 0},
+    {"queue", 300, 5, ANY, 60, 0},        {"blackhole", 500, 3, ANY, 60, 0},
+    {"reverse", 10, 0, ANY, 60, 0},       {"heal", 400, 1, ANY, 60, 0},
+    {"selfload", ANY, 4, ANY, 60, 18},    {"narrow", ANY, 5, ANY, 60, 14},
+    {"restart", 2, ANY, ANY, 60, 0},      {"crash", 5, ANY, ANY, 60, 0},
+    {"recreate", 15, ANY, ANY, 60, 0},    {"first-cut", 100, 1, ANY, 60, 0},
+    {"first-grey", 30, 3, ANY, 60, 0},    {"first-crash", 0, 0, ANY, 60, 0},
+    {"slow-cut", 100, 1, ANY, 60, 0},     {"slow-grey", 30, 3, ANY, 60, 0},
+    {"fast-grey", 100, 3, ANY, 60, 0},    {"bursty", 100, 3, ANY, 60, 0},
+    {"steady-bursty", ANY, 4, 1, 60, 0},  {"tunnel", 0, 0, ANY, 60, 0},
+    {"tunnel-cut", 600, 1, ANY, 60, 0},   {"tunnel-grey", 60, 3, ANY, 60, 0},
+    {"policer-ends", 400, 4, ANY, 60, 0}, {"long-policer", 100, 11, ANY, 60, 0},
+    {"flapping", 300, 9, ANY, 60, 0},     {"probes-only", 400, 3, ANY, 60, 0},
+};
+
+enum {
+    COUNT = sizeof(LIMITS) / sizeof(*LIMITS),
+};
+
+static double median(double a, double b, double c)
+{
+    return fmax(fmin(a, b), fmin(fmax(a, b), c));
+}
+
+#define MEDIAN(field) median((double)runs[0].field, (double)runs[1].field, (double)runs[2].field)
+
+static void run_scenario(void **state)
+{
+    const struct limits *limits = *state;
+    struct trial trial = {.scenario = scenario_find(limits->scenario)};
+    struct figures runs[3];
+
+    assert_non_null(trial.scenario);
+    for (trial.seed = 1; trial.seed <= 3; trial.seed++) {
+        struct figures *run = &runs[trial.seed - 1];
+        trial_run(&trial, run);
+        assert_int_equal(run->looped + run->loops, 0);
+        assert_between(run->start_s, 0, 3);
+        run->loss_pct -= run->limit_pct;
+    }
+    assert_between(MEDIAN(lost), 0, limits->lost);
+    assert_between(MEDIAN(changes), 0, limits->changes);
+    assert_between(MEDIAN(loss_pct), -ANY, limits->excess_pct);
+    assert_between(MEDIAN(control_kbit), 1, limits->control_kbit);
+    assert_between(MEDIAN(mbit), limits->least_mbit, ANY);
+}
+
+TEST(a_drifting_mesh_stays_near_its_limit_and_repeats_by_seed)
+{
+    struct scenario scenario = scenario_mesh(20, 0.5);
+    struct topology topology;
+    struct trial trial = {.scenario = &scenario, .topology = &topology, .seed = 1};
+    struct figures first, second;
+
+    graph_scattered(&topology, 20, 35, true, 1);
+    trial_run(&trial, &first);
+    trial_run(&trial, &second);
+    topology_free(&topology);
+    assert_between(first.limit_pct, 1, 90);
+    assert_between(first.loss_pct - first.limit_pct, -0.5, 2);
+    assert_between(first.control_kbit, 1, 40);
+    assert_int_equal(first.loops, 0);
+    assert_int_equal(first.lost, second.lost);
+}
+
+TEST(every_scenario_has_limits)
+{
+    size_t count = 0;
+
+    while (SCENARIOS[count].name)
+        count++;
+    assert_int_equal(count, COUNT);
+}
+
+int main(void)
+{
+    struct CMUnitTest tests[COUNT + 2] = {
+        cmocka_unit_test(every_scenario_has_limits),
+        cmocka_unit_test(a_drifting_mesh_stays_near_its_limit_and_repeats_by_seed),
+    };
+
+    for (size_t i = 0; i < COUNT; i++) {
+        tests[i + 2] = (struct CMUnitTest){
+            .name = LIMITS[i].scenario, .test_func = run_scenario, .initial_state = &LIMITS[i]};
+    }
+    return sodium_init() < 0 || cmocka_run_group_tests_name("scenarios", tests, NULL, NULL);
+}
