@@ -22,7 +22,7 @@ MOVES = 6
 DAEMON_NICE = -10
 TRAFFIC_S = 10
 PATIENCE_S = 300
-ROUTE_GROUPS = {IPV4: 0x40, IPV6: 0x400}  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE
+ROUTE_GROUPS: dict[int, int] = {IPV4: 0x40, IPV6: 0x400}  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE
 
 Result = tuple[dict[str, float], bool]  # the figures, and whether they meet the target
 
@@ -163,7 +163,7 @@ def main() -> int:
             with Lab(options.keep) as lab:
                 figures, met = run(lab, size)
             missed |= not met
-            print(f"{name:<10} {size:>6}", *(f"{key}={value:.4g}" for key, value in figures.items()),
+            print(f"{name:<10} {size:>6}", *(f"{key}={x:.4g}" for key, x in figures.items()),
                   "" if met else "MISSED", lab.folder if options.keep else "", flush=True)
     return int(missed)
 

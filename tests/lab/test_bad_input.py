@@ -91,7 +91,7 @@ def test_check_prints_a_configuration_that_reads_back_and_no_key(router):
 
 def test_the_manual_has_every_flag_and_key(router):
     def manual(name):
-        return (ROOT / "docs/man" / name).read_text().replace("\\-", "-")
+        return (ROOT / "docs/man" / name).read_text().replace("Fl -", "--")
     flags = re.findall(r"--[a-z-]+", router.run(BUILD / "clogbd", "--help"))
     assert flags and [flag for flag in flags if flag not in manual("clogbd.8")] == []
     for section in ("router", "kernel", "filter", "control", "interface a"):
