@@ -129,11 +129,11 @@ def with_kappa(name: str, kappa: float, factor: float) -> Flags:
 
 
 def overestimated_kappa(study: Study) -> None:
-    problem = flags("ranking --arms 600 --dim 10 --pick 10 --rounds 2000")
+    # On the paper's data a list of ten all but never fails, so this takes a list of one.
+    problem = flags("ranking --arms 600 --dim 10 --pick 1")
     kappas = {seed: study.sim.run(problem + flags("--rounds 1"), seed)["true_kappa"]
               for seed in MANY_SEEDS}
-    # The best list all but never fails here, so one place shows more of the differences.
-    problem += flags("--pick 1")
+    problem += flags("--rounds 2000")
     lines = {name: [Sample(tuple(
         study.sim.run(problem + with_kappa(name, kappa, factor), seed)["regret"]
         for seed, kappa in kappas.items())) for factor in KAPPA_FACTORS] for name in OURS}
