@@ -27,6 +27,7 @@ static const struct {
     [NEIGHBOUR_OVERDUE] = {"its reports are overdue", {G, S, S, D}},
     [NEIGHBOUR_GONE] = {"it has stopped answering", {G, D, D, D}},
     [NEIGHBOUR_NO_CARRIER] = {"the interface is down", {G, D, D, D}},
+    [NEIGHBOUR_REPLACED] = {"another router has its address", {G, D, D, D}},
     [NEIGHBOUR_REMOVED] = {"the link is gone", {G, D, D, D}},
 };
 #undef G
@@ -103,11 +104,9 @@ static void open_link(struct mesh *mesh, struct link *link, const struct ip_addr
 
     /* A router that lost its state comes back at its old address under a new identity. */
     for (uint32_t at = 0; (other = next_link(mesh, &at));) {
-        if (other == link || other->interface != link->interface ||
-            !ip_address_equal(&other->address, address))
-            continue;
-        order_note_reliance(mesh, link, other);
-        neighbour_step(mesh, other, NEIGHBOUR_OVERDUE);
+        if (other != link && other->interface == link->interface &&
+            ip_address_equal(&other->address, address))
+            neighbour_step(mesh, other, NEIGHBOUR_REPLACED);
     }
     link->address = *address;
     if (mesh->host.link_open)

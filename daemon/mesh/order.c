@@ -11,8 +11,6 @@ static const uint64_t LEAST_BOUND = UINT64_C(1) << 32;
 static const uint8_t PROMPT_REPEATS = 4;
 static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 * MILLISECOND;
 
-static const uint64_t RELYING_US = 5 * SECOND;
-
 uint32_t order_add(struct order *order, uint64_t id)
 {
     uint32_t slot = table_add(&order->targets, id);
@@ -181,15 +179,8 @@ void order_drop_link(struct mesh *mesh, struct link *link)
     order_clear_queue(&link->order);
 }
 
-void order_note_reliance(struct mesh *mesh, struct link *link, const struct link *earlier)
-{
-    if (earlier->order.installed)
-        link->order.relying_until_us = mesh->now_us + RELYING_US;
-}
-
 void order_doubt_link(struct mesh *mesh, struct link *link)
 {
-    order_note_reliance(mesh, link, link);
     for (uint32_t slot = 0; link->order.installed && slot < mesh->order.targets.slots; slot++) {
         struct target *target = target_at(&mesh->order, slot);
         if (target->id && target->installed == link->number) {

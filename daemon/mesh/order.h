@@ -41,7 +41,6 @@ struct order_queue {
     struct bitset owed, grants_unsent; /* what it has asked us about */
     uint64_t resend_us, resend_gap_us;
     uint32_t installed;
-    uint64_t relying_until_us;
 };
 
 static inline struct target *target_at(const struct order *order, uint32_t slot)
@@ -58,9 +57,6 @@ void order_want(struct mesh *mesh, uint32_t slot, uint32_t link, bool here);
 /* The link is gone; or its router has restarted, so its labels must be asked for again. */
 void order_drop_link(struct mesh *mesh, struct link *link);
 void order_doubt_link(struct mesh *mesh, struct link *link);
-/* If we route through `earlier`, which led to the same machine, warn the router that is there now.
- */
-void order_note_reliance(struct mesh *mesh, struct link *link, const struct link *earlier);
 void order_clear_queue(struct order_queue *queue);
 
 /* Returns true if the neighbour has asked before, and is still waiting. */

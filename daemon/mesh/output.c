@@ -260,7 +260,6 @@ static void send_mark(struct mesh *mesh, struct link *link, bool paced)
         pace.flags |= PACE_ANSWER;
     }
     pace.flags |= mesh->now_us >= neighbour_chase_us(link) ? PACE_ANSWER : 0;
-    pace.flags |= mesh->now_us < link->order.relying_until_us ? PACE_RELYING : 0;
     pace.flags |= link->flood.started && !link->flood.initial.members ? PACE_SYNCED : 0;
     wire_put_pace(&at_pace, &pace);
 

@@ -10,8 +10,9 @@ static const uint64_t LEAST_ROUTINE_US = 20 * MILLISECOND;
 /* An earlier run's routes are kept for at least the first, until ours look complete, and for at
  * most the second. */
 static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
-/* After a restart, the time for all neighbours to say which labels they rely on. */
-static const uint64_t RESTART_US = SECOND;
+/* Neighbours may still route through an earlier run. This is their time to notice the new one and
+ * to say which labels they rely on. */
+static const uint64_t FIRST_ROUTES_US = 700 * MILLISECOND;
 static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
 
 enum {
@@ -77,11 +78,8 @@ void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *b
 
 void routes_note_pace(struct mesh *mesh, const struct wire_pace *pace)
 {
-    struct routes *routes = &mesh->routes;
-
-    routes->restarted |= (bool)(pace->flags & PACE_RELYING);
-    if (pace->flags & PACE_SYNCED && !routes->informed_us)
-        routes->informed_us = mesh->now_us + (routes->restarted ? RESTART_US : 0) + 1;
+    if (pace->flags & PACE_SYNCED && !mesh->routes.informed_us)
+        mesh->routes.informed_us = mesh->now_us + FIRST_ROUTES_US;
 }
 
 void routes_refilter(struct mesh *mesh)

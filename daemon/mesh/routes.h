@@ -13,7 +13,6 @@ struct routes {
     struct spf_tree tree;
     bool stale, urgent;   /* the database has changed; and that cannot wait */
     uint64_t informed_us; /* from when we know enough to compute, or 0 */
-    bool restarted;
     bool settled;
     uint64_t computed_us;
     uint32_t count; /* in the host */

@@ -64,10 +64,9 @@ struct wire_about {
 };
 
 enum {
-    PACE_ANSWER = 1,  /* report at once */
-    PACE_FULL = 2,    /* this is a full-size probe */
-    PACE_SYNCED = 4,  /* you have confirmed all that I knew when the link came up */
-    PACE_RELYING = 8, /* I was routing through you before your session began */
+    PACE_ANSWER = 1, /* report at once */
+    PACE_FULL = 2,   /* this is a full-size probe */
+    PACE_SYNCED = 4, /* you have confirmed all that I knew when the link came up */
 };
 
 struct wire_pace {
