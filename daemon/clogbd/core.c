@@ -59,6 +59,11 @@ static void on_commit(void *context)
     routing_commit(context);
 }
 
+static bool on_behind(void *context)
+{
+    return routing_behind(context);
+}
+
 static bool on_accept(void *context, const struct ip_prefix *prefix)
 {
     struct daemon *daemon = context;
@@ -99,6 +104,7 @@ static int make_core(struct daemon *daemon, struct mesh **mesh, const struct sta
         .snapshot = daemon->counters ? on_snapshot : NULL,
         .route = on_route,
         .commit = on_commit,
+        .behind = on_behind,
         .accept = on_accept,
         .event = on_event,
     };
