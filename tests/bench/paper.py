@@ -103,7 +103,7 @@ def list_lengths(study: Study) -> None:
              for name, setting in settings.items()}
     draw(study.folder / "paper-ranking.svg",
          study.race("Ranking, K = 10", ranking(), 2000, settings),
-         Panel("After 2,000 rounds", "K", PICKS, lines, log_y=True))
+         Panel("After 2,000 rounds", "K", PICKS, lines))
     study.report("Ranking", table(
         ["Algorithm", *(f"K = {pick}" for pick in PICKS), "The paper", "Tuned to"],
         ([LABELS[name], *line, " / ".join(f"{regret:,.0f}" for regret in PAPER_REGRET[name]),
