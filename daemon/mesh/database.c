@@ -50,6 +50,7 @@ static uint32_t need_prefix(struct database *database, const struct ip_prefix *p
                                                      .announcers = NONE,
                                                      .origin = NONE,
                                                      .target = NONE,
+                                                     .follows = NONE,
                                                      .link = NONE};
     }
     return slot;

@@ -37,6 +37,7 @@ struct prefix {
     uint32_t announcers; /* the first of their records, or NONE */
     uint32_t origin;     /* the nearest of them, or NONE */
     uint32_t target;     /* of its own, once it has had several origins; or NONE */
+    uint32_t follows;    /* the target whose next hop it takes, or NONE */
     uint32_t link;       /* that the host's route uses, or NONE */
 };
 

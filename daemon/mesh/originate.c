@@ -35,8 +35,7 @@ void originate_link(struct mesh *mesh, uint32_t router_id, bool urgent)
     struct wire_record record = {.type = RECORD_LINK, .peer = router_id, .urgent = urgent};
 
     /* The choice among parallel links may have changed even if the record has not. */
-    mesh->routes.stale = true;
-    mesh->routes.urgent |= urgent;
+    routes_outdate(&mesh->routes, urgent ? HASTE_URGENT : HASTE_ROUTINE);
     if (best) {
         record.weight = best->weight.total;
         record.delivery = best->weight.delivery;

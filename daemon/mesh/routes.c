@@ -4,9 +4,9 @@
 #include <string.h>
 
 /* The gaps between computations grow with the network, so their share of the processor does not:
- * at 10,000 links, 20 ms for urgent news and 2.5 s for the rest. */
-static const uint64_t URGENT_US_PER_LINK = 2, ROUTINE_US_PER_LINK = 250;
-static const uint64_t LEAST_ROUTINE_US = 20 * MILLISECOND;
+ * at 10,000 links, 50 ms for urgent news and 2.5 s for the rest. */
+static const uint64_t GAP_US_PER_LINK[] = {
+    [HASTE_ROUTINE] = 250, [HASTE_AWAITED] = 80, [HASTE_URGENT] = 5};
 /* An earlier run's routes are kept for at least the first, until ours look complete, and for at
  * most the second. */
 static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
@@ -60,6 +60,11 @@ static bool accepts(const struct mesh *mesh, const struct prefix *prefix)
     return !mesh->host.accept || mesh->host.accept(mesh->host.context, &prefix->prefix);
 }
 
+void routes_outdate(struct routes *routes, enum haste haste)
+{
+    routes->haste = haste > routes->haste ? haste : routes->haste;
+}
+
 void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *before)
 {
     const struct record *record = record_at(&mesh->database, slot);
@@ -71,8 +76,8 @@ void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *b
         struct prefix *prefix = prefix_at(&mesh->database, record_subject(record));
         prefix->accepted = accepts(mesh, prefix);
     }
-    mesh->routes.stale = true;
-    mesh->routes.urgent |= record->urgent;
+    bool worse = !before->withdrawn && (record->withdrawn || record->weight > before->weight);
+    routes_outdate(&mesh->routes, record->urgent && worse ? HASTE_URGENT : HASTE_ROUTINE);
     cause_note(&mesh->routes.cause, &mesh->routes.tree, &mesh->database, slot, before);
 }
 
@@ -112,19 +117,18 @@ static void commit(struct mesh *mesh)
         mesh->host.commit(mesh->host.context);
 }
 
-static uint32_t link_for(const struct mesh *mesh, const struct prefix *prefix)
+static uint32_t link_for(const struct mesh *mesh, struct prefix *prefix)
 {
-    if (!prefix->accepted || prefix->origin == NONE)
-        return NONE;
-    if (prefix->target == NONE) {
-        uint32_t slot = router_at(&mesh->database, prefix->origin)->target;
-        return slot == NONE ? NONE : target_at(&mesh->order, slot)->installed;
+    /* A prefix that has just got a target of its own follows its old origin until that is ready,
+     * as the routers do that have not heard of the change. */
+    if (prefix->target != NONE) {
+        const struct target *own = target_at(&mesh->order, prefix->target);
+        if (own->installed != NONE || own->wanted == NONE || prefix->follows == NONE)
+            prefix->follows = prefix->target;
     }
-    /* A prefix that has just got a target of its own stays where it is until that may move. */
-    const struct target *target = target_at(&mesh->order, prefix->target);
-    bool stays = target->installed == NONE && target->wanted != NONE && prefix->link != NONE &&
-                 link_routes(mesh, mesh->links[prefix->link]);
-    return stays ? prefix->link : target->installed;
+    if (!prefix->accepted || prefix->origin == NONE || prefix->follows == NONE)
+        return NONE;
+    return target_at(&mesh->order, prefix->follows)->installed;
 }
 
 static void note_move(struct move *moves, const struct prefix *prefix, uint32_t to)
@@ -202,7 +206,7 @@ void routes_drop_link(struct mesh *mesh, struct link *link, const char *why)
     memcpy(mesh->routes.cause.gain, mesh->routes.cause.text, CAUSE_SIZE);
     order_drop_link(mesh, link);
     apply(mesh);
-    mesh->routes.stale = mesh->routes.urgent = true;
+    routes_outdate(&mesh->routes, HASTE_URGENT);
 }
 
 void routes_renew_link(struct mesh *mesh, const struct link *link)
@@ -229,11 +233,11 @@ void routes_receive_ask(struct mesh *mesh, struct link *link, const struct wire_
         slot = order_add(&mesh->order, ask->target);
         *(router != NONE ? &router_at(database, router)->target
                          : &prefix_at(database, prefix)->target) = slot;
-        routes->stale = routes->urgent = true;
+        routes_outdate(routes, HASTE_AWAITED);
     }
     /* If the neighbour is kept waiting, it may know news that we have put off. */
-    if (slot != NONE && order_receive_ask(mesh, link, slot, ask->label))
-        routes->urgent |= routes->stale;
+    if (slot != NONE && order_receive_ask(mesh, link, slot, ask->label) && routes->haste)
+        routes_outdate(routes, HASTE_AWAITED);
 }
 
 /* `hops` gives our link for each router that may be a first hop. */
@@ -287,6 +291,8 @@ static void want_prefixes(struct mesh *mesh, const uint32_t *hops)
             prefix->target = order_add(&mesh->order, prefix->id);
         mesh->order.installed |= origin != prefix->origin;
         prefix->origin = origin;
+        if (prefix->target == NONE)
+            prefix->follows = origin == NONE ? NONE : router_at(database, origin)->target;
         want(mesh, prefix->target, origin, hops);
     }
 }
@@ -324,7 +330,7 @@ static void compute(struct mesh *mesh)
     if (error)
         return;
     mesh->counts.route_computations++;
-    routes->stale = routes->urgent = false;
+    routes->haste = HASTE_NONE;
     want_routers(mesh, hops);
     want_prefixes(mesh, hops);
     cause_conclude(&routes->cause, &routes->tree, database,
@@ -362,10 +368,8 @@ uint64_t routes_run(struct mesh *mesh)
     uint64_t links = mesh->database.counts[RECORD_LINK], due_us = NEVER;
 
     /* Routes from half a database would replace an earlier run's good ones. */
-    if (routes->stale && (routes->informed_us || routes->settled)) {
-        due_us = routes->computed_us +
-                 (routes->urgent ? links * URGENT_US_PER_LINK
-                                 : max_u64(links * ROUTINE_US_PER_LINK, LEAST_ROUTINE_US));
+    if (routes->haste && (routes->informed_us || routes->settled)) {
+        due_us = routes->computed_us + links * GAP_US_PER_LINK[routes->haste];
         due_us = max_u64(due_us, routes->informed_us);
         if (mesh->now_us >= due_us) {
             compute(mesh);
@@ -375,6 +379,16 @@ uint64_t routes_run(struct mesh *mesh)
     if (mesh->order.installed)
         apply(mesh);
     return min_u64(due_us, settle(mesh));
+}
+
+static void forget_target(struct mesh *mesh, uint32_t target)
+{
+    for (uint32_t slot = 0; slot < mesh->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&mesh->database, slot);
+        if (prefix->follows == target)
+            prefix->follows = NONE;
+    }
+    order_remove(mesh, target);
 }
 
 void routes_sweep(struct mesh *mesh)
@@ -399,7 +413,7 @@ void routes_sweep(struct mesh *mesh)
         if (!router->id || router->references)
             continue;
         if (router->target != NONE)
-            order_remove(mesh, router->target);
+            forget_target(mesh, router->target);
         table_remove(&database->routers, slot);
     }
 }

@@ -8,10 +8,17 @@
 
 struct link;
 
+enum haste {
+    HASTE_NONE,
+    HASTE_ROUTINE,
+    HASTE_AWAITED, /* a neighbour may be waiting for it */
+    HASTE_URGENT,  /* packets are being lost */
+};
+
 struct routes {
     struct spf_graph graph;
     struct spf_tree tree;
-    bool stale, urgent;   /* the database has changed; and that cannot wait */
+    enum haste haste;     /* with which the tree must be computed again */
     uint64_t informed_us; /* from when we know enough to compute, or 0 */
     bool settled;
     uint64_t computed_us;
@@ -24,6 +31,7 @@ void routes_free(struct routes *routes);
 struct link *routes_best_link(const struct mesh *mesh, uint32_t router_id);
 void routes_next_hop(const struct link *link, uint8_t family, struct mesh_next_hop *via);
 
+void routes_outdate(struct routes *routes, enum haste haste);
 void routes_note_change(struct mesh *mesh, uint32_t slot, const struct record *before);
 void routes_note_pace(struct mesh *mesh, const struct wire_pace *pace);
 void routes_refilter(struct mesh *mesh);

@@ -134,7 +134,7 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
         .drained = interface->drained || link->about.flags & ABOUT_DRAINED,
         .counted = link->counted_us && mesh->now_us - link->counted_us < COUNTED_US,
         .cost = (uint32_t)max_u64(interface->cost, link->about.cost),
-        .weight = link_is_usable(link) ? link->weight.total : 0,
+        .weight = link_is_usable(link) ? (uint32_t)max_u64(link->weight.total, MESH_WEIGHT_HOP) : 0,
         .distrust = link->belief.distrust,
         .packets_sent = (uint64_t)link->traffic.sent,
         .packets_lost = link->traffic_lost,

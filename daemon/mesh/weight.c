@@ -8,8 +8,8 @@ static const double US_PER_WEIGHT = 2000;
 /* A link that is not in use must look better by about the error of its estimate before traffic
  * moves, or noise would swap equal paths for ever. The error grows as the root of the loss. */
 static const double IDLE_SURCHARGE = 4, IN_USE_PACKETS_PER_S = 5;
-/* A new link weighs like 20% of loss until some probes have crossed it. */
-static const double PROBATION = 2000, PROBATION_PROBES = 12;
+/* A new link is not offered until this many probes have tried it. */
+static const double PROBATION_PROBES = 12;
 /* Less loss than this is none, so that clean links agree exactly. */
 static const double LEAST_WEIGHT = 3;
 static const double MOST_WEIGHT = 8 * MESH_WEIGHT_PER_NAT;
@@ -28,7 +28,7 @@ static const uint64_t HOLD_US = SECOND, GAP_US = 250 * MILLISECOND;
 
 /* The whole network shares this budget equally, so what crosses a link does not grow with the
  * network. A router may save up a few changes for each link, and overdraw as much for bad news. */
-static const double CHANGES_PER_S = 100, SAVED_PER_LINK = 2, SAVED = 4;
+static const double CHANGES_PER_S = 100, SAVED_PER_LINK = 2, SAVED = 3, SAVED_BY_ALL = 2000;
 
 static double weight_of(double delivery)
 {
@@ -38,11 +38,6 @@ static double weight_of(double delivery)
 static bool in_use(const struct link *link)
 {
     return link->congestion.packets_per_s >= IN_USE_PACKETS_PER_S;
-}
-
-static bool on_probation(const struct link *link)
-{
-    return link->belief.probes < PROBATION_PROBES;
 }
 
 static double loss_weight(const struct link *link)
@@ -61,7 +56,7 @@ static uint32_t learned_weight(const struct mesh *mesh, const struct link *link)
 
     if (mesh->options.variant != MESH_NO_CONGESTION)
         weight += congestion_cost(&link->congestion);
-    return (uint32_t)(on_probation(link) ? PROBATION : weight);
+    return (uint32_t)weight;
 }
 
 static bool has_failed(const struct link *link)
@@ -118,7 +113,8 @@ void weight_start(struct link *link)
 
 static double savings_limit(const struct mesh *mesh)
 {
-    return SAVED + SAVED_PER_LINK * mesh->link_end;
+    return SAVED +
+           fmin(SAVED_PER_LINK * mesh->link_end, SAVED_BY_ALL / mesh->database.routers.members);
 }
 
 static bool may_overdraw(const struct mesh *mesh)
@@ -164,7 +160,7 @@ void weight_review(struct mesh *mesh, struct link *link)
     struct weight *weight = &link->weight;
 
     weight->worth = 0;
-    if (!link_is_usable(link))
+    if (!link_is_usable(link) || link->belief.probes < PROBATION_PROBES)
         return;
     if (!weight->total || (has_failed(link) && !weight->failed)) {
         publish(mesh, link, true);
@@ -209,8 +205,8 @@ void weight_review(struct mesh *mesh, struct link *link)
 void weight_spend(struct mesh *mesh)
 {
     struct origin *origin = &mesh->origin;
-    double earned = seconds(mesh->now_us - origin->earned_us) * CHANGES_PER_S /
-                    fmax(mesh->routes.tree.reachable, 1);
+    double earned =
+        seconds(mesh->now_us - origin->earned_us) * CHANGES_PER_S / mesh->database.routers.members;
 
     origin->earned_us = mesh->now_us;
     origin->spent = fmax(origin->spent - earned, 0);

@@ -51,7 +51,7 @@ static void try_parallel_links(const struct mesh *mesh, struct mesh_choice *choi
     for (uint32_t at = 0; (link = next_link(mesh, &at));) {
         uint64_t weight = chosen->weight - chosen->hops[0].weight + link->weight.total;
         if (link == used || link->router_id != chosen->hops[0].to_id || !link_routes(mesh, link) ||
-            (runner_up->hop_count && weight >= runner_up->weight))
+            !link->weight.total || (runner_up->hop_count && weight >= runner_up->weight))
             continue;
         *runner_up = *chosen;
         runner_up->interface_name = link->interface->is.name;
