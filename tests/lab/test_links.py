@@ -1,4 +1,6 @@
 """Links as they really are: tunnels, shared segments, and interfaces that come and go."""
+import signal
+
 import pytest
 
 from daemon_checks import (ALL_WIRES, assert_delivers, links_up, our_routes, problems, reload,
@@ -152,6 +154,20 @@ def test_mtu_changes(lab):
         assert_delivers(a, b)
         wait_until(lambda: any(link["diagnosis"] == "healthy" for link in links_up(a)), "health")
     assert_delivers(a, b, IPV6)
+
+
+def test_both_ends_lose_the_address_that_they_talk_from(lab):
+    a, b = lab.line(2)
+    lab.start()
+    lab.converge()
+    for router in (a, b):
+        router.send_signal(signal.SIGSTOP)
+        router.ip(f"addr flush dev {router.interfaces[0]} scope link")
+    for router in (a, b):
+        router.send_signal(signal.SIGCONT)
+    ipv4 = lab.between(a, b).ports[b].ipv4
+    wait_until(lambda: [link["address"] for link in links_up(a)] == [ipv4], "the link over IPv4")
+    assert_delivers(a, b)
 
 
 def test_cost_and_backup(lab):
