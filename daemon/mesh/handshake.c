@@ -94,6 +94,10 @@ void handshake_receive(struct mesh *mesh, struct link *link, const struct ip_add
     } else if (header->nonce != handshake->theirs) {
         handshake->theirs = header->nonce;
         neighbour_begin_session(mesh, link, from, header->seq, about);
+    } else if (link->neighbour.state != MESH_LINK_UP) {
+        /* If both ends have changed address, no mark can bring the news. */
+        neighbour_set_about(mesh, link, about);
+        neighbour_set_address(mesh, link, from);
     }
 }
 

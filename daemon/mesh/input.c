@@ -293,8 +293,9 @@ void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint6
     link->neighbour.heard_us = mesh->now_us;
     if (header.type == WIRE_HANDSHAKE)
         handshake_receive(mesh, link, from, &header, &contents.challenge, &contents.about);
-    else if (header.type == WIRE_HELLO ? header.nonce != link->about.boot || !link_is_usable(link)
-                                       : header.nonce != link->handshake.theirs)
+    else if (header.type == WIRE_HELLO
+                 ? header.nonce != link->about.boot || link->neighbour.state != MESH_LINK_UP
+                 : header.nonce != link->handshake.theirs)
         handshake_challenge(mesh, link, from);
     else if (header.type == WIRE_MARK && meter_is_fresh(&link->meter, header.seq))
         handle_mark(mesh, link, from, &header, &contents);
