@@ -1,8 +1,7 @@
 /* The running daemon: the core, the kernel's side of it, and what joins the two.
  *
  * One thread runs the loop in daemon.c: read the packets, run the core, write the routes, sleep.
- * Its parts share `struct daemon`, and each owns the fields under its name. They are listed here
- * in the order in which they start. */
+ * Its parts share `struct daemon`, and each owns the fields under its name. */
 #ifndef CLOGB_CLOGBD_DAEMON_H
 #define CLOGB_CLOGBD_DAEMON_H
 
