@@ -7,20 +7,23 @@ import os
 import socket
 import statistics
 import struct
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from counters_rig import End, counting, listen, pair, route, send_udp
-from labkit import IPV4, IPV6, TEST_PORT, Lab, tcp_goodput, wait_until
+from labkit import IPV4, IPV6, TEST_PORT, Lab, Router, wait_until
 
 TARGET_NS = 60
 TARGET_SHARE = 0.95
 ROUNDS = 9
 REPEATS = 500_000
 TRACED_PACKETS = 20_000
+BURSTS, BURST_BYTES, DATAGRAM_BYTES = 600, 56_000, 1400
 SKB_SIZE, SKB_IFINDEX, SKB_GSO_SIZE = 180, 40, 176  # in struct __sk_buff
+TCP_CONGESTION = 13
 BPFTOOL = "/usr/sbin/bpftool"
 
 Row = tuple[str, float]
@@ -124,19 +127,54 @@ def time_tracepoints(lab: Lab) -> list[Row]:
                                              ("clogb_drop", "a transit packet", receiver, c))]
 
 
-def forwarding(lab: Lab) -> tuple[float, float, float]:
-    """Mbit/s without clogbd and with it, and the median ratio. They take turns, so that a change
-    in the machine's speed falls on both."""
-    a, b, c = lab.line(3)
+def connect(source: Router, target: Router, kind: int) -> tuple[socket.socket, socket.socket]:
+    sender, receiver = (router.open_socket(IPV4, kind) for router in (source, target))
+    sender.bind((source.address(), 0))
+    receiver.bind((target.address(), TEST_PORT))
+    if kind == socket.SOCK_DGRAM:
+        sender.connect(receiver.getsockname())
+        return sender, receiver
+    receiver.listen()
+    sender.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, b"cubic")  # it does not pace
+    sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    sender.connect(receiver.getsockname())
+    accepted = receiver.accept()[0]
+    target.at_close(accepted.close)
+    return sender, accepted
+
+
+def mbit(sender: socket.socket, receiver: socket.socket) -> float:
+    """A burst crosses every router within its system calls, on this core. The fastest twentieth
+    of the bursts are those that nothing else on the machine held up."""
+    writes = [bytes(BURST_BYTES)] if sender.type == socket.SOCK_STREAM else (
+        [bytes(DATAGRAM_BYTES)] * (BURST_BYTES // DATAGRAM_BYTES))
+    receiver.settimeout(10)
+    times_ns = []
+    for _ in range(BURSTS):
+        start_ns = time.perf_counter_ns()
+        for data in writes:
+            sender.sendall(data)
+        waiting = BURST_BYTES
+        while waiting:
+            waiting -= len(receiver.recv(BURST_BYTES))
+        times_ns.append(time.perf_counter_ns() - start_ns)
+    return 8000 * BURST_BYTES / statistics.quantiles(times_ns, n=20)[0]
+
+
+def forwarding(lab: Lab, kind: int, offload: bool) -> tuple[float, float, float]:
+    """Mbit/s without clogbd and with it in all three routers, and the median ratio. They take
+    turns, so that a change in the machine's speed falls on both."""
+    a, b, c = lab.line(3, offload=offload)
     for end, other in ((a, c), (c, a)):
         route(lab.between(end, b), end, b, other)
         route(lab.between(end, b), b, end)
+    sockets = connect(a, c, kind)
     without, with_clogbd = [], []
     for _ in range(ROUNDS):
-        without.append(tcp_goodput(a, c, 2, "--affinity", "0,0"))
+        without.append(mbit(*sockets))
         lab.start()
         wait_until(lambda: a.link("to1").get("counted") and b.link("to2").get("counted"), "counts")
-        with_clogbd.append(tcp_goodput(a, c, 2, "--affinity", "0,0"))
+        with_clogbd.append(mbit(*sockets))
         for router in lab.routers:
             router.stop()
     return (statistics.median(without), statistics.median(with_clogbd),
@@ -148,11 +186,13 @@ def main() -> None:
         with Lab() as lab:
             for name, ns in measure(lab):
                 print(f"{name:<36}{ns:5.0f} ns", f"! target {TARGET_NS}" if ns > TARGET_NS else "")
-    with Lab() as lab:
-        without, with_clogbd, share = forwarding(lab)
-    print(f"TCP over three routers on one core, no GSO: {without:.0f} Mbit/s without clogbd, "
-          f"{with_clogbd:.0f} with it: {share:.1%}",
-          f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
+    for name, kind, offload in (("TCP with GSO", socket.SOCK_STREAM, True),
+                                ("TCP without GSO", socket.SOCK_STREAM, False),
+                                ("UDP", socket.SOCK_DGRAM, False)):
+        with Lab() as lab:
+            without, with_clogbd, share = forwarding(lab, kind, offload)
+        print(f"{name}: {without:.0f} Mbit/s without clogbd, {with_clogbd:.0f} with: {share:.1%}",
+              f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
 
 
 if __name__ == "__main__":
