@@ -11,7 +11,7 @@ import statistics
 import sys
 import time
 
-from labkit import IPV4, IPV6, Lab, Stream
+from labkit import IPV4, IPV6, Lab, Stream, wait_until
 from ospf import Bird, Frr, Ospf, start_ospf
 
 RATE, SECONDS, LOSS = 1000, 20, 0.05
@@ -29,6 +29,7 @@ def trial(engine: str, plugin: bool, family: int, settings: str, phase_s: float)
                 daemon.start_plugin(settings)
         lab.converge(family=family, timeout=90)
         with Stream([(source, target)], rate=RATE, family=family) as stream:
+            wait_until(lambda: lab.path(source, target, family) == routers[:4], "the short way")
             time.sleep(SETTLE_S + phase_s)
             path = lab.path(source, target, family)
             if path != routers[:4]:
