@@ -40,6 +40,11 @@ def cpu_s(routers: Sequence[Router]) -> float:
     return sum(int(proc(router, "schedstat").split()[0]) for router in routers) / 1e9
 
 
+def starved_s(router: Router) -> float:
+    """For how long the daemon has been ready to run while other programs had the cores."""
+    return int(proc(router, "schedstat").split()[1]) / 1e9
+
+
 def neighbours_lost(routers: Sequence[Router]) -> int:
     """Times that a neighbour left the state `up`, even for a moment."""
     return sum(router.log().count("up -> ") for router in routers)
@@ -73,15 +78,16 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
     c.start(config=f"[router]\n{''.join(lines)}[interface to*]\n")
     lab.start()
     wait_until(lambda: kernel_routes(a) == kernel_routes(b) == count + 4, "routes", PATIENCE_S)
-    times, cpu_times = [], []
+    times, cpu_times, starved_times = [], [], []
     with Stream([(a, c), (a, b)], rate=2000) as stream:
         stream.lost_of_next(8000)
         first, before = stream.sent, neighbours_lost(lab.routers)
         for move in range(MOVES):
             command, interface = ("undrain", "to2") if move % 2 else ("drain", "to1")
-            cpu = cpu_s([a])
+            cpu, starved = cpu_s([a]), starved_s(a)
             times.append(time_move(a, family, count + 1, command, "to2"))
             cpu_times.append(1000 * (cpu_s([a]) - cpu))
+            starved_times.append(1000 * (starved_s(a) - starved))
             stream.lost_of_next(2000)
             assert a.run("ip", "route", "show", "root", str(block), "dev", interface, "table",
                          "all").count("\n") == count
@@ -89,6 +95,7 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
     figures = {"median_ms": statistics.median(totals), "worst_ms": max(totals),
                "writing_ms": statistics.median(writing),
                "cpu_ms": statistics.median(cpu_times),
+               "starved_ms": statistics.median(starved_times),
                "neighbours_lost": neighbours_lost(lab.routers) - before,
                "packets_lost": stream.lost(first), "memory_kib": memory_kib(a)}
     return figures, max(totals) <= MOVE_TARGET_MS and not figures["neighbours_lost"]
