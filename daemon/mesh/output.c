@@ -14,7 +14,7 @@ enum {
 /* A clean idle link costs about 9 kbit/s in marks. A lossy one needs more for the same accuracy,
  * and a new one is to be judged soon. A busy one is marked every few packets, so that a fault
  * costs about as many packets at any rate. */
-static const uint64_t IDLE_US = 130 * MILLISECOND, LOSSY_US = 45 * MILLISECOND;
+static const uint64_t IDLE_US = 130 * MILLISECOND, LOSSY_US = 55 * MILLISECOND;
 static const uint64_t BUSY_US = 22 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
 static const double PACKETS_PER_MARK = 16, LOSSY_FROM = 0.02;
 /* The neighbour judges our silence by the pace that it last heard of, so that slows gently. */

@@ -12,7 +12,7 @@ static const uint64_t GAP_US_PER_LINK[] = {
 static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
 /* Neighbours may still route through an earlier run. This is their time to notice the new one and
  * to say which labels they rely on. */
-static const uint64_t FIRST_ROUTES_US = 700 * MILLISECOND;
+static const uint64_t FIRST_ROUTES_US = 800 * MILLISECOND;
 static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
 
 enum {

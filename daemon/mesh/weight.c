@@ -11,7 +11,7 @@ static const double IDLE_SURCHARGE = 4, IN_USE_PACKETS_PER_S = 5;
 /* A new link is not offered until this many probes have tried it. */
 static const double PROBATION_PROBES = 12;
 /* Less loss than this is none, so that clean links agree exactly. */
-static const double LEAST_WEIGHT = 3;
+static const double LEAST_WEIGHT = 5;
 static const double MOST_WEIGHT = 8 * MESH_WEIGHT_PER_NAT;
 /* A link that delivers this little, with this little hope, ranks below any backup. */
 static const double FAILED_MEAN = 0.01, FAILED_UPPER = 0.25;
@@ -28,7 +28,7 @@ static const uint64_t HOLD_US = SECOND, GAP_US = 250 * MILLISECOND;
 
 /* The whole network shares this budget equally, so what crosses a link does not grow with the
  * network. A router may save up a few changes for each link, and overdraw as much for bad news. */
-static const double CHANGES_PER_S = 100, SAVED_PER_LINK = 2, SAVED = 3, SAVED_BY_ALL = 2000;
+static const double CHANGES_PER_S = 40, SAVED_PER_LINK = 2, SAVED = 3, SAVED_BY_ALL = 2000;
 
 static double weight_of(double delivery)
 {

@@ -11,7 +11,7 @@ enum {
     UDP_IPV6_BYTES = 48,
     FRAME_BYTES = 14,
     QUEUE_BURST_BYTES = 16384,
-    LOOP_TTL = 20, /* packets leave with 64, so only one that circles gets this low */
+    CIRCLING_RETURNS = 2, /* one return may be a packet turning back as its route changes */
     PACKETS_TO_WRAP = 5000,
 };
 
@@ -174,6 +174,16 @@ void hop_send_control(struct hop *hop, const struct mesh_datagram *datagram)
     transmit(hop, packet);
 }
 
+/* Brent's method: a landmark that is moved ever more rarely is met again on any loop. */
+static void watch_for_circling(struct node *node, struct packet *packet)
+{
+    if (packet->landmark == node)
+        node->world->looped += ++packet->returns == CIRCLING_RETURNS;
+    packet->hops++;
+    if (!(packet->hops & (packet->hops - 1)))
+        packet->landmark = node;
+}
+
 void hop_forward(struct node *node, struct packet *packet, struct hop *came_by)
 {
     struct world *world = node->world;
@@ -188,7 +198,7 @@ void hop_forward(struct node *node, struct packet *packet, struct hop *came_by)
     } else if (!next || --packet->ttl == 0) {
         lose(world, packet);
     } else {
-        world->looped += packet->ttl == LOOP_TTL;
+        watch_for_circling(node, packet);
         transmit(next, packet);
     }
 }

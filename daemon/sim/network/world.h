@@ -63,7 +63,8 @@ struct packet {
     uint32_t size;     /* with the IP header */
     uint32_t destination;
     uint64_t serial, sent_us;
-    uint8_t ttl;
+    const struct node *landmark;
+    uint8_t ttl, hops, returns;
     bool measured, is_ack;
     struct mesh_datagram datagram;
     uint8_t data[];

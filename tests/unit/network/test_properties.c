@@ -102,11 +102,24 @@ TEST(nor_do_restarts_among_them)
         testbed_finish(churned(seed, true));
 }
 
+TEST(the_simulator_sees_a_loop_that_is_there)
+{
+    struct world *world = testbed_ring(7);
+    struct flow flow;
+
+    world->nodes[2].table[3] = world_hop(world, 2, 1);
+    testbed_flow(world, &flow, 0, 3);
+    world_run(world, 20 * MILLISECOND);
+    assert_true(world->looped > 0);
+    world_free(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(faults_never_make_a_loop_and_end_in_the_best_paths),
         cmocka_unit_test(nor_do_restarts_among_them),
+        cmocka_unit_test(the_simulator_sees_a_loop_that_is_there),
     };
 
     return cmocka_run_group_tests_name("properties", tests, NULL, NULL);
