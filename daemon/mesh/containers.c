@@ -110,8 +110,8 @@ uint32_t table_find(const struct table *table, uint64_t key)
 
 static bool grow(struct table *table)
 {
-    uint32_t capacity = table->capacity;
-    void *items = array_reserve(table->items, &capacity, capacity + 1, table->item_size);
+    uint32_t capacity = table->capacity ? 2 * table->capacity : LEAST_CAPACITY;
+    void *items = realloc(table->items, capacity * table->item_size);
     if (!items)
         return false;
     table->items = items;

@@ -23,12 +23,12 @@ enum stream {
 struct reading {
     uint64_t span_us;
     struct outcomes streams[STREAMS]; /* `lost` is negative where late packets turned up */
-    bool counted;                     /* else users' packets are unknown, not absent */
     uint64_t counted_span_us;
     double bytes, not_forwarded, queue_drops;
     uint32_t backlog_bytes;
-    bool timed;
     uint32_t delay_us; /* one way, plus the difference of the clocks, so it wraps */
+    bool counted;      /* else users' packets are unknown, not absent */
+    bool timed;        /* the delay is known */
 };
 
 struct meter {

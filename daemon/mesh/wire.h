@@ -96,12 +96,12 @@ enum record_type {
 struct wire_record {
     uint8_t type;
     bool withdrawn, urgent;
+    struct ip_prefix prefix; /* RECORD_PREFIX */
+    uint16_t delivery;       /* RECORD_LINK */
+    uint32_t peer, weight;
     uint32_t origin, seq;
     uint64_t boot; /* RECORD_ROUTER */
     char name[MESH_NAME_SIZE];
-    uint32_t peer, weight; /* RECORD_LINK */
-    uint16_t delivery;
-    struct ip_prefix prefix; /* RECORD_PREFIX */
 };
 
 struct wire_label {

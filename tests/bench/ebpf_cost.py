@@ -161,7 +161,7 @@ def mbit(sender: socket.socket, receiver: socket.socket) -> float:
     return 8000 * BURST_BYTES / statistics.quantiles(times_ns, n=20)[0]
 
 
-def forwarding(lab: Lab, kind: int, offload: bool) -> tuple[float, float, float]:
+def forwarding(lab: Lab, kind: int, offload: bool, ends_count: bool) -> tuple[float, float, float]:
     """Mbit/s without clogbd and with it in all three routers, and the median ratio. They take
     turns, so that a change in the machine's speed falls on both."""
     a, b, c = lab.line(3, offload=offload)
@@ -172,8 +172,10 @@ def forwarding(lab: Lab, kind: int, offload: bool) -> tuple[float, float, float]
     without, with_clogbd = [], []
     for _ in range(ROUNDS):
         without.append(mbit(*sockets))
-        lab.start()
-        wait_until(lambda: a.link("to1").get("counted") and b.link("to2").get("counted"), "counts")
+        b.start()
+        lab.start(config=None if ends_count else "[router]\nebpf = no\n")
+        wait_until(lambda: all(link.get("counted" if ends_count else "probes_sent")
+                               for link in (b.link("to0"), b.link("to2"))), "counts")
         with_clogbd.append(mbit(*sockets))
         for router in lab.routers:
             router.stop()
@@ -189,10 +191,11 @@ def main() -> None:
     for name, kind, offload in (("TCP with GSO", socket.SOCK_STREAM, True),
                                 ("TCP without GSO", socket.SOCK_STREAM, False),
                                 ("UDP", socket.SOCK_DGRAM, False)):
-        with Lab() as lab:
-            without, with_clogbd, share = forwarding(lab, kind, offload)
-        print(f"{name}: {without:.0f} Mbit/s without clogbd, {with_clogbd:.0f} with: {share:.1%}",
-              f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
+        for ends_count, where in ((True, "all three routers"), (False, "the forwarding router")):
+            with Lab() as lab:
+                without, with_clogbd, share = forwarding(lab, kind, offload, ends_count)
+            print(f"{name}, counted in {where}: {with_clogbd:.0f} of {without:.0f} Mbit/s,",
+                  f"{share:.1%}", f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
 
 
 if __name__ == "__main__":

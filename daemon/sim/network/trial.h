@@ -19,8 +19,8 @@ struct scenario {
     bool first_hop; /* the fault strikes the first hop in use, not the last */
     bool bulk;      /* one bulk transfer, from the fault on */
     uint32_t flows; /* if not 0, so many between random routers, which share the rate */
-    double packets_per_s;
     uint32_t size;
+    double packets_per_s;
     double settle_s, seconds;
 };
 

@@ -114,7 +114,8 @@ void world_best_delivery(const struct world *world, uint32_t from, uint32_t size
         best[number] = number == from;
     /* Plain relaxation, so that it shares nothing with the code that it judges. */
     bitset_add(&changed, from);
-    for (uint32_t number = from; changed.members; number = (number + 1) % world->node_count) {
+    for (uint32_t number = from; changed.members;
+         number = number + 1 < world->node_count ? number + 1 : 0) {
         const struct node *node = &world->nodes[number];
         if (!bitset_remove(&changed, number) || (node->blackhole && number != from))
             continue;

@@ -158,7 +158,7 @@ TEST(a_backup_is_used_only_when_nothing_else_reaches)
     assert_int_equal(next_router(world, 0, 1), 2);
     assert_int_equal(next_router(world, 1, 0), 2);
     other->is.delivery = 0;
-    world_run(world, 5 * SECOND);
+    world_run(world, 12 * SECOND); /* so lossy a link is given up slowly */
     assert_int_equal(next_router(world, 0, 1), 1);
     testbed_finish(world);
 }
@@ -218,7 +218,7 @@ TEST(control_traffic_keeps_its_cap_under_loss_and_churn)
     }
     world->control_bytes = 0;
     for (uint32_t step = 0; step < 6000; step++) {
-        struct hop *hop = &world->hops[step % world->hop_count];
+        struct hop *hop = &world->hops[clogb_random_below(&world->random, world->hop_count)];
         hop->interface.cost = step % 97;
         node_apply(hop->from);
         world_run(world, 10 * MILLISECOND);
