@@ -17,7 +17,7 @@ RING = ("steady", "steady-bursty", "grey", "faint", "bursty", "mtu", "policer", 
 LEARNERS = ("full", "moving-average", "no-optimism", "no-congestion", "no-sharing")
 # The moving average is tuned on other seeds than those that are reported.
 TUNING_SEEDS = (101,)
-MEMORIES = tuple(itertools.product((500, 4000, 32000), (3, 12, 50)))
+MEMORIES = tuple(itertools.product((4000, 32000, 256000), (12, 50, 200)))
 # In tuning, a path change counts as much as this many lost packets.
 PACKETS_PER_CHANGE = 5
 
