@@ -258,9 +258,14 @@ bool meter_confirms(const struct meter *meter, uint32_t seq)
     return behind == 0 || (behind <= SEEN_BITS && meter->last.seen >> (behind - 1) & 1);
 }
 
-static double recent_loss(uint32_t seen)
+/* The last few marks are believed if they did worse than usual, but they are too few to prove
+ * that the delivery has more than halved. */
+static double present_loss(double usual, uint32_t seen)
 {
-    return 1 - __builtin_popcount(seen & ((1U << RECENT_MARKS) - 1)) / (double)RECENT_MARKS;
+    double recent =
+        1 - __builtin_popcount(seen & ((1U << RECENT_MARKS) - 1)) / (double)RECENT_MARKS;
+
+    return clamp(recent, usual, (1 + usual) / 2);
 }
 
 uint64_t meter_round_trip_us(const struct meter *meter)
@@ -270,8 +275,8 @@ uint64_t meter_round_trip_us(const struct meter *meter)
 
 double meter_round_trip_loss(const struct meter *meter, double loss)
 {
-    double there = fmax(loss, recent_loss(meter->last.seen));
-    double back = fmax(loss_of(meter->reverse), recent_loss(meter->report.seen));
+    double there = present_loss(loss, meter->last.seen);
+    double back = present_loss(loss_of(meter->reverse), meter->report.seen);
     return fmin(1 - (1 - there) * (1 - back), WORST_ROUND_TRIP_LOSS);
 }
 

@@ -257,7 +257,7 @@ uint64_t order_due_us(struct mesh *mesh, struct link *link)
             bitset_add(&queue->asks_unsent, slot);
     }
     /* Back off only as far as the ask probably arrived, and is being held. */
-    double arrived = 1 - meter_round_trip_loss(&link->meter, 0);
+    double arrived = 1 - meter_round_trip_loss(&link->meter, belief_probe_loss(&link->belief));
     queue->resend_gap_us +=
         (uint64_t)(arrived * (double)(queue->resend_gap_us + FIRST_RESEND_US) / 2);
     queue->resend_gap_us = min_u64(queue->resend_gap_us, LAST_RESEND_US);
