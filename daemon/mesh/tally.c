@@ -22,6 +22,12 @@ static int64_t lasting_loss(const struct tally *tally)
     return most < 0 ? most : 0;
 }
 
+/* A surplus either makes up for the last report's loss, or is early and is owed to the next. */
+static int64_t prompt_loss(const struct tally *tally)
+{
+    return tally->missing[0] > -tally->counted ? tally->missing[0] : -tally->counted;
+}
+
 int64_t tally_add(struct tally *tally, uint32_t sent, uint32_t received)
 {
     int64_t change = (int64_t)sent - received;
@@ -29,7 +35,8 @@ int64_t tally_add(struct tally *tally, uint32_t sent, uint32_t received)
     memmove(tally->missing + 1, tally->missing, sizeof(tally->missing) - sizeof(int64_t));
     tally->missing[0] += change;
 
-    int64_t lost = tally->slack < 1 ? tally->missing[0] : lasting_loss(tally);
+    int64_t lost = tally->slack < 1 ? prompt_loss(tally) : lasting_loss(tally);
+    tally->counted = lost > 0 ? lost : 0;
     for (int i = 0; lost && i < TALLY_WINDOW; i++)
         tally->missing[i] -= lost;
     tally->slack = fmax(tally->slack * SLACK_KEEP, SLACK_MARGIN * (double)-change);

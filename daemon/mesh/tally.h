@@ -15,6 +15,7 @@ enum {
 
 struct tally {
     int64_t missing[TALLY_WINDOW]; /* neither delivered nor counted as lost; newest first */
+    int64_t counted;               /* as lost, by the last report */
     double slack;                  /* the depth of reordering, in packets */
 };
 

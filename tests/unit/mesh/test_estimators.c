@@ -125,6 +125,21 @@ TEST(reordering_cancels_out)
     assert_between(tally_reordered(5, 10, &largest), 990, 1010);
 }
 
+TEST(one_packet_early_or_late_leaves_no_loss)
+{
+    for (int late = -1; late <= 1; late += 2) {
+        struct tally tally = {0};
+        int64_t lost = 0;
+
+        for (int report = 0; report < 3 * TALLY_WINDOW; report++) {
+            int missing = late * ((report == 1) - (report == 2));
+            lost += tally_add(&tally, BATCH, (uint32_t)(BATCH - missing));
+            /* There is nothing to take a negative loss from. */
+            assert_between(lost, 0, report == 1);
+        }
+    }
+}
+
 /* Teaches a model that links deliver `shift` logits better than their record of one half. */
 static void teach(struct model *model, double shift, int lessons)
 {
@@ -213,6 +228,7 @@ int main(void)
         cmocka_unit_test(one_burst_is_not_a_change),
         cmocka_unit_test(bursts_are_told_from_independent_loss),
         cmocka_unit_test(reordering_cancels_out),
+        cmocka_unit_test(one_packet_early_or_late_leaves_no_loss),
         cmocka_unit_test(the_model_learns_how_a_record_misleads_and_doubt_widens_its_bound),
         cmocka_unit_test(a_new_router_learns_from_a_good_summary_and_not_from_a_bad_one),
     };
