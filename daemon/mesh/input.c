@@ -4,6 +4,7 @@
 #include "mesh/summary.h"
 
 #include <errno.h>
+#include <math.h>
 
 /* A packet's messages. Lists are checked when read, and walked again when handled. */
 struct contents {
@@ -147,14 +148,18 @@ static bool snapshot_of(struct mesh *mesh, const struct link *link, enum clogb_d
 
 static void add_totals(struct link *link, const struct reading *reading)
 {
+    double probes_before = link->probes.lost, traffic_before = link->traffic.lost;
+
     for (int stream = 0; stream < STREAMS; stream++) {
         struct outcomes *total = stream < STREAM_TRAFFIC ? &link->probes : &link->traffic;
         *total = outcomes_sum(*total, reading->streams[stream]);
-        total->lost = total->lost > 0 ? total->lost : 0;
+        total->lost = fmax(total->lost, 0);
     }
-    /* What is shown never falls, so a packet that turns up late is set against the next loss. */
-    link->probes_lost = max_u64(link->probes_lost, (uint64_t)link->probes.lost);
-    link->traffic_lost = max_u64(link->traffic_lost, (uint64_t)link->traffic.lost);
+    /* What is shown never falls, so a loss shows once the next report has not taken it back. */
+    link->probes_lost =
+        max_u64(link->probes_lost, (uint64_t)fmin(probes_before, link->probes.lost));
+    link->traffic_lost =
+        max_u64(link->traffic_lost, (uint64_t)fmin(traffic_before, link->traffic.lost));
     link->not_forwarded += (uint64_t)reading->not_forwarded;
     link->queue_drops += (uint64_t)reading->queue_drops;
 }
