@@ -173,7 +173,7 @@ def forwarding(lab: Lab, kind: int, offload: bool, ends_count: bool) -> tuple[fl
     for _ in range(ROUNDS):
         without.append(mbit(*sockets))
         b.start()
-        lab.start(config=None if ends_count else "[router]\nebpf = no\n")
+        lab.start(config=None if ends_count else "[router]\nebpf = no\n[interface to*]\n")
         wait_until(lambda: all(link.get("counted" if ends_count else "probes_sent")
                                for link in (b.link("to0"), b.link("to2"))), "counts")
         with_clogbd.append(mbit(*sockets))
