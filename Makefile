@@ -14,7 +14,7 @@ sources    = $(sort $(wildcard $(foreach dir,$(1),$(dir)/*.c $(dir)/*/*.c)))
 objects    = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
-ALL_CPPFLAGS = -D_GNU_SOURCE -DCLOGB_VERSION='"$(VERSION)"' -Iinclude -Idaemon \
+ALL_CPPFLAGS = -D_GNU_SOURCE -DCLOGB_VERSION='"$(VERSION)"' -Iinclude -Idaemon -iquote . \
                -isystem $(BUILD)/gen $(PKG_CFLAGS) $(CPPFLAGS)
 PKG_CFLAGS := -isystem /usr/include/libnl3
 ALL_CFLAGS = -std=gnu11 $(WARNINGS) $(CFLAGS) $(if $(SANITIZE),$(SANITIZE_FLAGS))
@@ -33,10 +33,10 @@ $(BUILD)/%.a:
 	$(AR) rcs $@ $^
 
 $(BUILD)/libclogb.a: $(call objects,daemon/bandit)
-$(BUILD)/libmesh.a: $(call objects,daemon/mesh)
+$(BUILD)/libcore.a: $(call objects,$(addprefix daemon/,base judge wire link paths mesh))
 $(BUILD)/libsim.a: $(filter-out %/sim/main.o,$(call objects,daemon/sim))
 
-$(BUILD)/clogb-sim: $(BUILD)/obj/daemon/sim/main.o $(addprefix $(BUILD)/,libsim.a libmesh.a libclogb.a)
+$(BUILD)/clogb-sim: $(BUILD)/obj/daemon/sim/main.o $(addprefix $(BUILD)/,libsim.a libcore.a libclogb.a)
 	$(LINK) $(call pkg_libs,json-c libsodium) -lm
 
 clean:

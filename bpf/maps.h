@@ -8,7 +8,7 @@
 
 #include <bpf/bpf_helpers.h>
 
-#include "linux/ebpf/layout.h"
+#include "layout.h"
 
 /* Only the daemon adds entries, once a neighbour has proved itself. */
 struct {

@@ -15,7 +15,7 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
-#include "linux/ebpf/layout.h"
+#include "layout.h"
 
 enum {
     IPV4_FRAGMENT_OFFSET = 0x1fff,

@@ -6,7 +6,6 @@ BPFTOOL    ?= $(or $(shell PATH="$$PATH:/usr/sbin" command -v bpftool),bpftool)
 
 # v3 would spill 32-bit registers, which the verifier may refuse: see bpf/count.bpf.c.
 BPF_CFLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fno-strict-aliasing $(WARNINGS) \
-             -Iinclude -iquote daemon \
              -fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
 BPF_SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
 
@@ -22,7 +21,7 @@ $(BUILD)/gen/%.skel.h: $(BUILD)/obj/bpf/%.bpf.o
 $(BUILD)/obj/daemon/linux/ebpf/programs.o: $(BPF_SKELETONS)
 
 # Lets the lab tests drive the counters with no daemon in between.
-COUNTERS_OBJECTS := $(BUILD)/obj/daemon/linux/counters.o $(BUILD)/obj/daemon/mesh/address.o \
+COUNTERS_OBJECTS := $(BUILD)/obj/daemon/linux/counters.o $(BUILD)/obj/daemon/base/address.o \
                     $(call objects,daemon/linux/ebpf)
 $(BUILD)/counters-shell: $(BUILD)/obj/tests/lab/helpers/counters_shell.o $(COUNTERS_OBJECTS)
 	$(LINK) $(call pkg_libs,libbpf libsodium)

@@ -3,7 +3,7 @@ BENCHES += bench-core bench-learners bench-network
 CHURN_DAYS ?= 7
 topologies = $(if $(TOPOLOGIES),$(patsubst %,$(TOPOLOGIES)/%.json,$(1)))
 
-$(BUILD)/bench-core: $(BUILD)/obj/tests/bench/core.o $(addprefix $(BUILD)/,libsim.a libmesh.a libclogb.a)
+$(BUILD)/bench-core: $(BUILD)/obj/tests/bench/core.o $(addprefix $(BUILD)/,libsim.a libcore.a libclogb.a)
 	$(LINK) $(call pkg_libs,json-c libsodium) -lm
 
 .PHONY: bench-core bench-learners bench-network bench-churn

@@ -3,7 +3,7 @@
 SYSTEMD_PACKAGE = $(if $(filter no,$(SYSTEMD)),,$(shell pkg-config --exists libsystemd && echo libsystemd))
 DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih \
                    $(SYSTEMD_PACKAGE)
-DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libmesh.a libclogb.a)
+DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a)
 
 $(BUILD)/obj/daemon/clogbd/notify.o: ALL_CPPFLAGS += $(if $(SYSTEMD_PACKAGE),-DHAVE_SYSTEMD)
 

@@ -1,7 +1,7 @@
 # cmocka tests: tests/unit/AREA/test_NAME.c is one program, linked with the other files of its
 # folder and with UNIT_LIBS_AREA.
 UNIT_LIBS_bandit = $(BUILD)/libclogb.a
-UNIT_LIBS_mesh   = $(BUILD)/libmesh.a $(UNIT_LIBS_bandit)
+UNIT_LIBS_mesh   = $(BUILD)/libcore.a $(UNIT_LIBS_bandit)
 UNIT_LIBS_paper  = $(BUILD)/libsim.a $(UNIT_LIBS_mesh)
 UNIT_LIBS_network = $(UNIT_LIBS_paper)
 UNIT_LIBS_linux  = $(DAEMON_LIBS)

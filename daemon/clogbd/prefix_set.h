@@ -2,7 +2,7 @@
 #ifndef CLOGB_CLOGBD_PREFIX_SET_H
 #define CLOGB_CLOGBD_PREFIX_SET_H
 
-#include "mesh/address.h"
+#include "base/address.h"
 
 struct prefix_set {
     struct ip_prefix *items;

@@ -4,8 +4,8 @@
 #ifndef CLOGB_LINUX_COUNTERS_H
 #define CLOGB_LINUX_COUNTERS_H
 
-#include "clogb/counters.h"
-#include "mesh/address.h"
+#include "base/address.h"
+#include "bpf/counters.h"
 
 enum {
     COUNTERS_WHY_SIZE = 256,

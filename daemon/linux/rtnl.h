@@ -3,7 +3,7 @@
 #ifndef CLOGB_LINUX_RTNL_H
 #define CLOGB_LINUX_RTNL_H
 
-#include "mesh/address.h"
+#include "base/address.h"
 
 #include <linux/rtnetlink.h>
 #include <netlink/attr.h>

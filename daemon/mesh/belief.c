@@ -1,6 +1,6 @@
 #include "mesh/belief.h"
 
-#include "mesh/units.h"
+#include "base/units.h"
 
 #include <math.h>
 

@@ -2,6 +2,7 @@
 #ifndef CLOGB_MESH_CORE_H
 #define CLOGB_MESH_CORE_H
 
+#include "base/units.h"
 #include "clogb/random.h"
 #include "mesh/belief.h"
 #include "mesh/event.h"
@@ -12,7 +13,6 @@
 #include "mesh/originate.h"
 #include "mesh/output.h"
 #include "mesh/routes.h"
-#include "mesh/units.h"
 #include "mesh/weight.h"
 
 struct interface {

@@ -1,6 +1,6 @@
 #include "mesh/database.h"
 
-#include "mesh/units.h"
+#include "base/units.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -7,7 +7,7 @@
 #ifndef CLOGB_MESH_DATABASE_H
 #define CLOGB_MESH_DATABASE_H
 
-#include "mesh/containers.h"
+#include "base/containers.h"
 #include "mesh/view.h"
 #include "mesh/wire.h"
 

@@ -10,8 +10,8 @@
 #ifndef CLOGB_MESH_MESH_H
 #define CLOGB_MESH_MESH_H
 
-#include "clogb/counters.h"
-#include "mesh/address.h"
+#include "base/address.h"
+#include "bpf/counters.h"
 
 enum {
     MESH_KEY_SIZE = 32,

@@ -1,6 +1,6 @@
 #include "mesh/meter.h"
 
-#include "mesh/units.h"
+#include "base/units.h"
 
 #include <math.h>
 #include <string.h>

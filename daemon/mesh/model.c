@@ -1,6 +1,6 @@
 #include "mesh/model.h"
 
-#include "mesh/units.h"
+#include "base/units.h"
 
 #include <math.h>
 

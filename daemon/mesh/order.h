@@ -12,7 +12,7 @@
 #ifndef CLOGB_MESH_ORDER_H
 #define CLOGB_MESH_ORDER_H
 
-#include "mesh/containers.h"
+#include "base/containers.h"
 #include "mesh/wire.h"
 
 struct link;

@@ -1,6 +1,6 @@
 #include "mesh/summary.h"
 
-#include "mesh/units.h"
+#include "base/units.h"
 
 #include <errno.h>
 #include <math.h>

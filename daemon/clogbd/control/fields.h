@@ -3,7 +3,7 @@
 #ifndef CLOGB_CLOGBD_CONTROL_FIELDS_H
 #define CLOGB_CLOGBD_CONTROL_FIELDS_H
 
-#include "mesh/address.h"
+#include "base/address.h"
 
 #include <json-c/json.h>
 

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "linux/ebpf/layout.h"
+#include "bpf/layout.h"
 
 struct prefix_entry {
     struct ip_prefix prefix; /* first, so that ip_prefix_compare() orders entries */

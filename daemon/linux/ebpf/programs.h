@@ -2,8 +2,8 @@
 #ifndef CLOGB_LINUX_EBPF_PROGRAMS_H
 #define CLOGB_LINUX_EBPF_PROGRAMS_H
 
+#include "bpf/layout.h"
 #include "linux/counters.h"
-#include "linux/ebpf/layout.h"
 
 struct programs {
     struct count_bpf *count;

@@ -7,9 +7,9 @@
 #ifndef SIM_NETWORK_WORLD_H
 #define SIM_NETWORK_WORLD_H
 
+#include "base/containers.h"
+#include "base/units.h"
 #include "clogb/random.h"
-#include "mesh/containers.h"
-#include "mesh/units.h"
 #include "mesh/view.h"
 #include "sim/network/agenda.h"
 #include "sim/topology.h"

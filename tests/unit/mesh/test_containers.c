@@ -1,8 +1,8 @@
 #include "unit.h"
 
+#include "base/address.h"
+#include "base/containers.h"
 #include "clogb/random.h"
-#include "mesh/address.h"
-#include "mesh/containers.h"
 
 #include <errno.h>
 

@@ -1,10 +1,10 @@
 /* The estimators, on random data whose truth is known. */
 #include "unit.h"
 
+#include "base/units.h"
 #include "clogb/random.h"
 #include "mesh/summary.h"
 #include "mesh/tally.h"
-#include "mesh/units.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "mesh/containers.h"
+#include "base/containers.h"
 
 #include <stdlib.h>
 #include <string.h>

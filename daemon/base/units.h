@@ -1,6 +1,6 @@
 /* Time, sequence numbers and the small arithmetic that every stage uses. */
-#ifndef CLOGB_MESH_UNITS_H
-#define CLOGB_MESH_UNITS_H
+#ifndef CLOGB_BASE_UNITS_H
+#define CLOGB_BASE_UNITS_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,6 +1,6 @@
 /* The core's three containers. All start zeroed and grow on demand. */
-#ifndef CLOGB_MESH_CONTAINERS_H
-#define CLOGB_MESH_CONTAINERS_H
+#ifndef CLOGB_BASE_CONTAINERS_H
+#define CLOGB_BASE_CONTAINERS_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,6 +1,6 @@
 /* IP addresses and prefixes as plain values that may be compared and hashed byte by byte. */
-#ifndef CLOGB_MESH_ADDRESS_H
-#define CLOGB_MESH_ADDRESS_H
+#ifndef CLOGB_BASE_ADDRESS_H
+#define CLOGB_BASE_ADDRESS_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,7 +1,7 @@
 /* What the eBPF programs and the routing core must agree on: how to know one of our own packets,
  * and what is noted as it passes. */
-#ifndef CLOGB_COUNTERS_H
-#define CLOGB_COUNTERS_H
+#ifndef CLOGB_BPF_COUNTERS_H
+#define CLOGB_BPF_COUNTERS_H
 
 #include <linux/types.h>
 

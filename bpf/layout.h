@@ -1,8 +1,8 @@
 /* The keys and values of the maps, as both the eBPF programs and their loader see them. */
-#ifndef CLOGB_LINUX_EBPF_LAYOUT_H
-#define CLOGB_LINUX_EBPF_LAYOUT_H
+#ifndef CLOGB_BPF_LAYOUT_H
+#define CLOGB_BPF_LAYOUT_H
 
-#include "clogb/counters.h"
+#include "counters.h"
 
 enum {
     EBPF_MAX_LINKS = 512,
