@@ -8,7 +8,7 @@ DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a
 $(BUILD)/obj/daemon/clogbd/notify.o: ALL_CPPFLAGS += $(if $(SYSTEMD_PACKAGE),-DHAVE_SYSTEMD)
 
 $(BUILD)/liblinux.a: $(call objects,daemon/linux)
-$(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o,$(call objects,daemon/clogbd))
+$(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o,$(call objects,$(addprefix daemon/,config control plugin clogbd)))
 $(BUILD)/libctl.a: $(filter-out %/clogbctl/main.o,$(call objects,daemon/clogbctl))
 
 $(BUILD)/clogbd: $(BUILD)/obj/daemon/clogbd/main.o $(DAEMON_LIBS)

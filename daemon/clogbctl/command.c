@@ -2,7 +2,7 @@
 #include "clogbctl/command.h"
 
 #include "clogbctl/memory.h"
-#include "clogbd/control/control.h"
+#include "control/control.h"
 
 #include <errno.h>
 #include <getopt.h>

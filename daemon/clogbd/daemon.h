@@ -5,8 +5,8 @@
 #ifndef CLOGB_CLOGBD_DAEMON_H
 #define CLOGB_CLOGBD_DAEMON_H
 
-#include "clogbd/config.h"
 #include "clogbd/state.h"
+#include "config/config.h"
 #include "linux/counters.h"
 #include "linux/process.h"
 #include "linux/route_monitor.h"

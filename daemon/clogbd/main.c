@@ -1,5 +1,5 @@
-#include "clogbd/config_keys.h"
 #include "clogbd/daemon.h"
+#include "config/config_keys.h"
 #include "linux/log.h"
 
 #include <sodium.h>

@@ -2,8 +2,8 @@
  * only then lets the new configuration take the old one's place. */
 #include "clogbd/daemon.h"
 
-#include "clogbd/config_keys.h"
 #include "clogbd/notify.h"
+#include "config/config_keys.h"
 #include "linux/log.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 #ifndef CLOGB_LINUX_PROCESS_H
 #define CLOGB_LINUX_PROCESS_H
 
-#include "linux/why.h"
+#include "base/why.h"
 
 #include <stdint.h>
 

@@ -1,5 +1,5 @@
 /* Any text may be given as BIRD's configuration, and must come back whole from our copy of it. */
-#include "clogbd/plugin/birdconf.h"
+#include "plugin/birdconf.h"
 
 #include <stdlib.h>
 #include <string.h>

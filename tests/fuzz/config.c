@@ -1,6 +1,6 @@
 /* Any bytes as a configuration file: either an error that names the file, or a configuration. */
-#include "clogbd/config_keys.h"
-#include "clogbd/text.h"
+#include "config/config_keys.h"
+#include "config/text.h"
 
 #include <stdlib.h>
 #include <string.h>

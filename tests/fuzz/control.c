@@ -1,6 +1,6 @@
 /* Any bytes as a request on the control socket. One that is taken must be well formed, and one
  * that is refused must get a single line of valid JSON in plain ASCII. */
-#include "clogbd/control/answer.h"
+#include "control/answer.h"
 
 #include <event2/buffer.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Any bytes as a key file, and as a message from which keys are cut. */
-#include "clogbd/keys.h"
-#include "clogbd/text.h"
+#include "config/keys.h"
+#include "config/text.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
-#include "clogbd/config_keys.h"
-#include "clogbd/text.h"
+#include "config/config_keys.h"
+#include "config/text.h"
 
 #include "unit.h"
 

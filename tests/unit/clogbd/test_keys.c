@@ -1,4 +1,4 @@
-#include "clogbd/keys.h"
+#include "config/keys.h"
 
 #include "unit.h"
 

@@ -9,7 +9,7 @@
 #include <stdint.h>
 
 #include "clogbctl/reply.h"
-#include "clogbd/control/control.h"
+#include "control/control.h"
 #include "mesh/view.h"
 
 #include <cmocka.h>

@@ -1,7 +1,7 @@
 /* The metrics server, on a loopback port. */
 #include "fixture.h"
 
-#include "clogbd/control/exporter.h"
+#include "control/exporter.h"
 
 #include <errno.h>
 #include <netinet/in.h>

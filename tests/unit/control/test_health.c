@@ -2,7 +2,7 @@
 #include "fixture.h"
 
 #include "clogbctl/command.h"
-#include "clogbd/control/health.h"
+#include "control/health.h"
 
 static void assert_problem(struct fixture *fixture, int exit_code, const char *code)
 {

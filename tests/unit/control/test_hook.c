@@ -2,7 +2,7 @@
 #include "fixture.h"
 
 #include "clogbctl/command.h"
-#include "clogbd/control/hook.h"
+#include "control/hook.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* The control socket: its file, and clients that are wrong, slow or many. */
 #include "fixture.h"
 
-#include "clogbd/control/server.h"
+#include "control/server.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "clogbd/plugin/birdconf.h"
+#include "plugin/birdconf.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

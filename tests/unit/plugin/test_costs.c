@@ -1,4 +1,4 @@
-#include "clogbd/plugin/costs.h"
+#include "plugin/costs.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

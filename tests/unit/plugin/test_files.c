@@ -1,6 +1,6 @@
 /* The plugin's files: BIRD's configuration, which it reads, and the ledger, which it keeps. */
-#include "clogbd/plugin/birdfile.h"
-#include "clogbd/plugin/ledger.h"
+#include "plugin/birdfile.h"
+#include "plugin/ledger.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

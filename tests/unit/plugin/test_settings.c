@@ -1,4 +1,4 @@
-#include "clogbd/plugin/plugin.h"
+#include "plugin/plugin.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

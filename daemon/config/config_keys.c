@@ -1,0 +1,161 @@
+#include "config/config_keys.h"
+
+#include "config/config_values.h"
+#include "config/text.h"
+
+#include <errno.h>
+#include <linux/rtnetlink.h>
+#include <string.h>
+
+#define IN(type, name) offsetof(type, name), sizeof(((type *)NULL)->name)
+#define FIELD(name) IN(struct config, name)
+#define RULE(name) IN(struct config_rule, name)
+
+enum {
+    MAX_CONTROL_KBIT = 1000000,
+    SOCKET_PATH_SIZE = 108, /* of struct sockaddr_un */
+};
+
+/* In the order of their enums. */
+static const char *const rp_filters[] = {"loosen", "keep", NULL};
+static const char *const on_stops[] = {"auto", "keep", "remove", NULL};
+static const char *const kinds[] = {"wired", "radio", "tunnel", NULL};
+
+const struct config_key config_keys[] = {
+    {"router", "name", &value_name, FIELD(name), .max = MESH_NAME_SIZE},
+    {"router", "router-id", &value_id, FIELD(router_id), .fixed = true},
+    {"router", "auth", &value_switch, FIELD(auth), .fixed = false},
+    {"router", "key-file", &value_path, FIELD(key_file), .max = CONFIG_PATH_SIZE},
+    {"router", "announce", &value_announced, FIELD(announce), .fixed = false},
+    {"router", "announce-if-present", &value_announced, FIELD(announce_if_present), .fixed = false},
+    {"router", "port", &value_number, FIELD(port), 1, UINT16_MAX, .fixed = true},
+    {"router", "control-limit", &value_number, FIELD(control_kbit), MESH_MIN_CONTROL_KBIT,
+     .max = MAX_CONTROL_KBIT},
+    {"router", "state-dir", &value_path, FIELD(state_dir), .max = CONFIG_PATH_SIZE, .fixed = true},
+    {"router", "observe", &value_switch, FIELD(observe), .fixed = true},
+    {"router", "ebpf", &value_switch, FIELD(ebpf), .fixed = true},
+    {"router", "count-drops", &value_switch, FIELD(count_drops), .fixed = false},
+    {"kernel", "table", &value_table, FIELD(table), 1, INT32_MAX, .fixed = true},
+    /* IPv6 would turn a metric of 0 into 1024. */
+    {"kernel", "metric", &value_number, FIELD(metric), 1, INT32_MAX, .fixed = true},
+    /* With a lower number we would take the kernel's or the operator's routes for our own. */
+    {"kernel", "protocol", &value_number, FIELD(protocol), RTPROT_STATIC + 1, UINT8_MAX,
+     .fixed = true},
+    {"kernel", "source", &value_sources, FIELD(sources), .fixed = false},
+    {"kernel", "rp-filter", &value_choice, FIELD(rp_filter), .words = rp_filters},
+    {"kernel", "on-stop", &value_choice, FIELD(on_stop), .words = on_stops},
+    {"filter", "accept", &value_prefixes, FIELD(accept), .fixed = false},
+    {"filter", "reject", &value_prefixes, FIELD(reject), .fixed = false},
+    {"control", "socket", &value_path, FIELD(socket), .max = SOCKET_PATH_SIZE, .fixed = true},
+    {"control", "group", &value_name, FIELD(group), .max = CONFIG_WORD_SIZE},
+    {"control", "metrics", &value_endpoint, FIELD(metrics), .fixed = false},
+    {"control", "on-route-change", &value_path, FIELD(hook), .max = CONFIG_PATH_SIZE},
+    {"interface", "cost", &value_number, RULE(cost), .max = MESH_MAX_COST},
+    {"interface", "backup", &value_switch, RULE(backup), .fixed = false},
+    {"interface", "kind", &value_choice, RULE(kind), .words = kinds},
+    {"interface", "neighbour", &value_neighbours, RULE(neighbours), .fixed = false},
+    {0},
+};
+
+static bool in_section(const struct config_key *key, const char *section)
+{
+    return strcmp(key->section, section) == 0;
+}
+
+const struct config_key *config_key_find(const char *section, const char *name, char why[WHY_SIZE])
+{
+    const struct config_key *elsewhere = NULL;
+    const char *separator = "";
+
+    if (strcmp(name, "neighbor") == 0)
+        name = "neighbour";
+    why_format(why, "unknown key \"%s\" in [%s]; expected one of ", name, section);
+    for (const struct config_key *key = config_keys; key->name; key++) {
+        if (strcmp(key->name, name) == 0 && in_section(key, section))
+            return key;
+        if (strcmp(key->name, name) == 0)
+            elsewhere = key;
+        if (in_section(key, section)) {
+            why_append(why, "%s%s", separator, key->name);
+            separator = ", ";
+        }
+    }
+    if (elsewhere)
+        why_format(why, "%s is in the wrong place; move it under [%s]", name, elsewhere->section);
+    return NULL;
+}
+
+static int set_one(const struct config_key *key, void *field, const char *value, char why[WHY_SIZE])
+{
+    char expected[WHY_SIZE];
+
+    if (key->type->parse(key, field, value, expected) == 0)
+        return 0;
+    return EXPLAIN(why, -EINVAL, "%s \"%.200s\": %s", key->name, value, expected);
+}
+
+static int set_each(const struct config_key *key, void *field, char *values, char why[WHY_SIZE])
+{
+    static const char separators[] = ", \t\"'";
+    char *rest;
+    char *value = strtok_r(values, separators, &rest);
+    int result = set_one(key, field, value ? value : "", why);
+
+    while (result == 0 && value && (value = strtok_r(NULL, separators, &rest)))
+        result = set_one(key, field, value, why);
+    return result;
+}
+
+int config_key_set(const struct config_key *key, struct config *config, const char *value,
+                   const char *directory, char why[WHY_SIZE])
+{
+    char *base = in_section(key, "interface") ? (char *)&config->rules[config->rule_count - 1]
+                                              : (char *)config;
+    char copy[2 * CONFIG_PATH_SIZE];
+
+    if (snprintf(copy, sizeof(copy), "%s", value) >= (int)sizeof(copy))
+        return EXPLAIN(why, -EINVAL, "%s: the value is too long; shorten or split it", key->name);
+    if (key->type->list)
+        return set_each(key, base + key->offset, copy, why);
+    value = text_unquote(copy);
+    if (!value)
+        return EXPLAIN(why, -EINVAL, "%s: a quote is not closed; close it or remove it", key->name);
+
+    char path[sizeof(copy) + CONFIG_PATH_SIZE];
+    bool relative = key->type == &value_path && *value && *value != '/';
+    snprintf(path, sizeof(path), "%s%s", relative ? directory : "", value);
+    return set_one(key, base + key->offset, path, why);
+}
+
+static void print_section(const char *section, const void *base, FILE *stream)
+{
+    for (const struct config_key *key = config_keys; key->name; key++)
+        if (in_section(key, section))
+            key->type->print(key, (const char *)base + key->offset, stream);
+}
+
+void config_print(const struct config *config, FILE *stream)
+{
+    static const char *const sections[] = {"router", "kernel", "filter", "control"};
+
+    for (size_t i = 0; i < sizeof(sections) / sizeof(*sections); i++) {
+        fprintf(stream, "%s[%s]\n", i ? "\n" : "", sections[i]);
+        print_section(sections[i], config, stream);
+    }
+    for (size_t i = 0; i < config->rule_count; i++) {
+        fprintf(stream, "\n[interface %s]\n", config->rules[i].pattern);
+        print_section("interface", &config->rules[i], stream);
+    }
+    if (config->plugin_lines[0])
+        fprintf(stream, "\n[plugin]\n%s", config->plugin_lines);
+    fprintf(stream, "\n# keys loaded: %zu\n", config->keys.count);
+}
+
+const char *config_fixed_change(const struct config *old, const struct config *fresh)
+{
+    for (const struct config_key *key = config_keys; key->name; key++)
+        if (key->fixed && memcmp((const char *)old + key->offset, (const char *)fresh + key->offset,
+                                 key->size) != 0)
+            return key->name;
+    return memcmp(&old->plugin, &fresh->plugin, sizeof(old->plugin)) != 0 ? "[plugin]" : NULL;
+}

@@ -1,0 +1,122 @@
+#include "control/explain.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+static const struct ailment ailments[] = {
+    [MESH_NO_ANSWER] = {"no-answer", "the neighbour does not answer",
+                        "check the link, and that clogbd runs at its other end"},
+    [MESH_ONE_WAY] = {"one-way", "we hear the neighbour, but it does not hear us",
+                      "check the neighbour's firewall, its keys, and this end's transmitter"},
+    [MESH_NOT_FORWARDING] = {"not-forwarding",
+                             "the neighbour takes packets and does not pass them on",
+                             "run clogbctl there, and check its firewall's forward chain"},
+    [MESH_LARGE_PACKETS] = {"large-packets", "only large packets are lost",
+                            "give both ends the same MTU, and no more than the link carries"},
+    [MESH_CONGESTED] = {"congested", "more is sent than the link can carry",
+                        "add capacity or another path, or shape the traffic"},
+    [MESH_TRAFFIC_LOSS] = {"traffic-loss", "traffic is lost although probes pass",
+                           "look for a policer or a filter between the two routers"},
+    [MESH_LOSSY] = {"lossy", "packets of every kind are lost",
+                    "check the cable, the radio signal or the network under the tunnel"},
+};
+
+static const struct ailment greeting = {
+    "no-unicast", "the neighbour is heard, but unicast does not pass both ways",
+    "allow clogbd's UDP port in both firewalls, and turn off any client isolation"};
+
+const struct ailment *explain_link(const struct mesh_link *link)
+{
+    if (link->state == MESH_LINK_GREETING)
+        return &greeting;
+    if (link->diagnosis != MESH_HEALTHY)
+        return &ailments[link->diagnosis];
+    return link->state == MESH_LINK_UP ? NULL : &ailments[MESH_NO_ANSWER];
+}
+
+/* Heaviest first, since a weight may hold several. */
+static const struct penalty {
+    uint32_t weight;
+    const char *code, *words;
+} penalties[] = {
+    {MESH_WEIGHT_FAILED, "failed", "has failed"},
+    {MESH_WEIGHT_DRAINED, "drained", "is drained"},
+    {MESH_WEIGHT_BACKUP, "backup", "is only a backup"},
+};
+
+static const struct mesh_edge *heaviest_hop(const struct mesh_path *path)
+{
+    const struct mesh_edge *heaviest = &path->hops[0];
+
+    for (size_t i = 1; i < path->hop_count; i++) {
+        if (path->hops[i].weight > heaviest->weight)
+            heaviest = &path->hops[i];
+    }
+    return heaviest;
+}
+
+static const struct mesh_edge *lossiest_hop(const struct mesh_path *path)
+{
+    const struct mesh_edge *lossiest = &path->hops[0];
+
+    for (size_t i = 1; i < path->hop_count; i++) {
+        if (path->hops[i].delivery < lossiest->delivery)
+            lossiest = &path->hops[i];
+    }
+    return lossiest;
+}
+
+static const char *explain_penalty(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
+{
+    const struct mesh_edge *hop = heaviest_hop(&choice->runner_up);
+
+    for (size_t i = 0; i < sizeof(penalties) / sizeof(*penalties); i++) {
+        uint32_t weight = penalties[i].weight;
+
+        if (hop->weight < weight ||
+            choice->runner_up.weight / weight <= choice->chosen.weight / weight)
+            continue;
+        snprintf(text, EXPLAIN_SIZE, "the link from %s to %s %s", hop->from, hop->to,
+                 penalties[i].words);
+        return penalties[i].code;
+    }
+    return NULL;
+}
+
+/* The gap in weight is loss, hops and a remainder, and the largest of the three is the reason. */
+static const char *explain_gap(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
+{
+    const struct mesh_path *won = &choice->chosen, *lost = &choice->runner_up;
+    double by_loss = MESH_WEIGHT_PER_NAT * log(won->delivery / lost->delivery);
+    double by_hops = MESH_WEIGHT_HOP * ((double)lost->hop_count - (double)won->hop_count);
+    double by_rest = (double)(lost->weight - won->weight) - by_loss - by_hops;
+
+    if (by_loss >= by_hops && by_loss >= by_rest) {
+        const struct mesh_edge *hop = lossiest_hop(lost);
+
+        snprintf(text, EXPLAIN_SIZE, "the link from %s to %s loses %.1f%%", hop->from, hop->to,
+                 100 * (1 - hop->delivery));
+        return "loss";
+    }
+    if (by_hops >= by_rest) {
+        snprintf(text, EXPLAIN_SIZE, "it is longer, and does not deliver enough more to make up");
+        return "hops";
+    }
+    snprintf(text, EXPLAIN_SIZE,
+             "it weighs %" PRIu64 " more, from a configured cost, delay or recent trouble",
+             lost->weight - won->weight);
+    return "cost";
+}
+
+const char *explain_choice(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
+{
+    if (choice->runner_up.weight <= choice->chosen.weight) {
+        snprintf(text, EXPLAIN_SIZE, "it is no better, and all routers break ties alike");
+        return "tie";
+    }
+
+    const char *code = explain_penalty(choice, text);
+
+    return code ? code : explain_gap(choice, text);
+}

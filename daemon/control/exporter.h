@@ -1,0 +1,19 @@
+/* Serves GET /metrics with libevent's HTTP server. Anyone who reaches the address may connect, so
+ * the number of connections, their rate, their age and the size of a request are all bounded. */
+#ifndef CLOGB_CONTROL_EXPORTER_H
+#define CLOGB_CONTROL_EXPORTER_H
+
+#include "control/answer.h"
+
+enum {
+    EXPORTER_MAX_CONNECTIONS = 8,
+};
+
+struct exporter;
+
+int exporter_open(struct exporter **exporter, struct event_base *base,
+                  const struct sockaddr_storage *address, struct answer_sources *sources,
+                  char why[CONTROL_WHY_SIZE]);
+void exporter_close(struct exporter *exporter);
+
+#endif

@@ -1,0 +1,149 @@
+#include "control/health.h"
+
+#include "control/explain.h"
+#include "control/fields.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+static void sample_counter(struct health_counter *counter, uint64_t count, uint64_t now_s)
+{
+    if (count > counter->count)
+        counter->worry_until_s = now_s + HEALTH_LATELY_S;
+    counter->count = count;
+}
+
+void health_sample(struct health *health, const struct control_facts *facts)
+{
+    bool greeting[MESH_MAX_NEIGHBOURS] = {0};
+    struct mesh_status status;
+    struct mesh_link link;
+
+    mesh_status(facts->mesh, &status);
+    sample_counter(&health->unauthenticated, status.counts.unauthenticated, facts->uptime_s);
+    sample_counter(&health->malformed, status.counts.malformed, facts->uptime_s);
+    sample_counter(&health->over_limit, status.counts.over_limit, facts->uptime_s);
+
+    for (size_t cursor = 0; mesh_next_link(facts->mesh, &cursor, &link);)
+        greeting[link.link] = link.state == MESH_LINK_GREETING;
+    for (size_t i = 0; i < MESH_MAX_NEIGHBOURS; i++) {
+        if (!greeting[i])
+            health->greeting_until_s[i] = 0;
+        else if (!health->greeting_until_s[i])
+            health->greeting_until_s[i] = (uint32_t)facts->uptime_s + HEALTH_GREETING_S;
+    }
+}
+
+__attribute__((format(printf, 5, 6))) static void add(json_object *problems, const char *severity,
+                                                      const char *code, const char *cure,
+                                                      const char *format, ...)
+{
+    json_object *problem = json_object_new_object();
+    char what[CONTROL_WHY_SIZE];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(what, sizeof(what), format, args);
+    va_end(args);
+    put_text(problem, "code", code);
+    put_text(problem, "severity", severity);
+    put_text(problem, "what", what);
+    put_text(problem, "cure", cure);
+    put_item(problems, problem);
+}
+
+static void check_membership(json_object *problems, const struct mesh_status *status)
+{
+    if (status->clone)
+        add(problems, "critical", "clone",
+            "give each its own router-id, and leave the state directory out of disk images",
+            "the router %s has the same identity as this one", status->clone);
+    if (!status->interfaces)
+        add(problems, "critical", "no-interfaces",
+            "compare the names that clogbd was given with `ip link`",
+            "none of the configured interfaces exists");
+    else if (!status->neighbours_up)
+        add(problems, "critical", "no-neighbours",
+            "run clogbd with the same key at the other end of a link, and allow its UDP port; "
+            "a link without multicast needs `neighbour = ADDRESS`",
+            "no neighbour is up");
+}
+
+static void check_refusals(json_object *problems, const struct health *health,
+                           const struct control_facts *facts)
+{
+    if (facts->uptime_s < health->unauthenticated.worry_until_s)
+        add(problems, "warning", "unauthenticated",
+            "give every router the same key file; `clogbctl events` names the sender",
+            "packets with a wrong key or none are arriving (%" PRIu64 " so far)",
+            health->unauthenticated.count);
+    if (facts->uptime_s < health->malformed.worry_until_s)
+        add(problems, "warning", "malformed",
+            "look for another program on clogbd's UDP port; `clogbctl events` names the sender",
+            "packets that cannot be read are arriving (%" PRIu64 " so far)",
+            health->malformed.count);
+    if (facts->uptime_s < health->over_limit.worry_until_s)
+        add(problems, "warning", "limit",
+            "`clogbctl events` names the limit; announce fewer prefixes or split the network",
+            "a limit was reached, and what exceeds it is ignored (%" PRIu64 " times so far)",
+            health->over_limit.count);
+}
+
+static void check_links(json_object *problems, const struct health *health,
+                        const struct control_facts *facts)
+{
+    struct mesh_link link;
+    size_t found = 0;
+
+    for (size_t cursor = 0; mesh_next_link(facts->mesh, &cursor, &link);) {
+        const struct ailment *ailment = explain_link(&link);
+        char figure[32] = "";
+
+        /* A drained link is expected to be unplugged. */
+        if (!ailment || link.drained || facts->uptime_s < health->greeting_until_s[link.link])
+            continue;
+        if (++found > HEALTH_MAX_LINK_PROBLEMS)
+            continue;
+        if (link.state == MESH_LINK_UP && link.loss > 0)
+            snprintf(figure, sizeof(figure), " (%.1f%% loss)", 100 * link.loss);
+        add(problems, "warning", ailment->code, ailment->cure, "link to %s on %s: %s%s", link.name,
+            link.interface_name, ailment->what, figure);
+    }
+    if (found > HEALTH_MAX_LINK_PROBLEMS)
+        add(problems, "warning", "more-links", "run `clogbctl links`", "%zu more links have faults",
+            found - HEALTH_MAX_LINK_PROBLEMS);
+}
+
+static void check_drains(json_object *problems, const struct mesh *mesh)
+{
+    struct mesh_interface interface;
+    char cure[CONTROL_WHY_SIZE];
+
+    for (size_t cursor = 0; mesh_next_interface(mesh, &cursor, &interface);) {
+        if (!interface.drained)
+            continue;
+        snprintf(cure, sizeof(cure), "when the work is done, run `clogbctl undrain %s`",
+                 interface.name);
+        add(problems, "warning", "drained", cure, "%s is drained", interface.name);
+    }
+}
+
+json_object *health_problems(struct health *health, const struct control_facts *facts)
+{
+    json_object *problems = json_object_new_array();
+    struct mesh_status status;
+
+    health_sample(health, facts);
+    mesh_status(facts->mesh, &status);
+    check_membership(problems, &status);
+    for (size_t i = 0; i < facts->problem_count; i++) {
+        const struct control_problem *problem = &facts->problems[i];
+
+        add(problems, "warning", problem->code, problem->cure, "%s", problem->what);
+    }
+    check_refusals(problems, health, facts);
+    check_links(problems, health, facts);
+    check_drains(problems, facts->mesh);
+    return problems;
+}

@@ -1,0 +1,207 @@
+#include "control/metrics.h"
+
+#include "control/fields.h"
+
+#include <event2/buffer.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    ESCAPED_SIZE = 2 * MESH_NAME_SIZE,
+    LABELS_SIZE = 3 * ESCAPED_SIZE,
+};
+
+/* Strings in these copies point into the core, and are not used after metrics_collect(). */
+struct router_sample {
+    struct mesh_status status;
+    struct control_facts facts;
+    size_t problems;
+};
+
+struct link_sample {
+    char labels[LABELS_SIZE];
+    const char *diagnosis;
+    bool up;
+    struct mesh_link link;
+};
+
+struct metrics {
+    size_t written; /* families of link metrics, after the router's own */
+    bool begun;
+    char labels[LABELS_SIZE];
+    struct router_sample router;
+    size_t link_count;
+    struct link_sample links[];
+};
+
+/* A name that ends in _total is a counter, and any other a gauge. */
+struct family {
+    struct field field;
+    double scale; /* to Prometheus's base units */
+    const char *help;
+};
+
+#define ROUTER(name, member) FIELD_AS("clogb_" name, struct router_sample, member)
+#define COUNT(name, member) ROUTER(name "_total", status.counts.member)
+#define LINK(name, member) FIELD_AS("clogb_link_" name, struct link_sample, member)
+
+static const struct family router_families[] = {
+    {ROUTER("problems", problems), 1, "Problems that clogbctl reports."},
+    {ROUTER("uptime_seconds", facts.uptime_s), 1, "Time since clogbd started."},
+    {ROUTER("ebpf", facts.ebpf), 1, "1 if eBPF counts traffic, 0 on probes alone."},
+    {ROUTER("neighbours_up", status.neighbours_up), 1, "Links that are up."},
+    {ROUTER("routers", status.routers), 1, "Reachable routers, with this one."},
+    {ROUTER("routes", status.routes), 1, "Routes chosen."},
+    {ROUTER("kernel_routes", facts.kernel_routes), 1, "Routes installed in the kernel."},
+    {COUNT("route_changes", route_changes), 1, "Times that prefixes moved to another neighbour."},
+    {COUNT("route_computations", route_computations), 1, "Shortest-path computations."},
+    {COUNT("control_sent_packets", packets_sent), 1, "Protocol packets sent."},
+    {COUNT("control_sent_bytes", bytes_sent), 1, "Protocol bytes sent."},
+    {COUNT("control_received_packets", packets_received), 1, "Protocol packets received."},
+    {COUNT("control_received_bytes", bytes_received), 1, "Protocol bytes received."},
+    {COUNT("malformed_packets", malformed), 1, "Packets dropped as unreadable."},
+    {COUNT("unauthenticated_packets", unauthenticated), 1, "Packets dropped for their key."},
+    {COUNT("replayed_packets", replayed), 1, "Packets dropped as old or repeated."},
+    {COUNT("over_limit", over_limit), 1, "Refusals because a limit was reached."},
+    {ROUTER("routes_repaired_total", facts.routes_repaired), 1, "Kernel routes put back."},
+    {ROUTER("netlink_errors_total", facts.netlink_errors), 1, "Requests that the kernel refused."},
+    {ROUTER("netlink_overflows_total", facts.netlink_overflows), 1, "Times kernel news was lost."},
+};
+
+static const struct family link_families[] = {
+    {LINK("up", up), 1, "1 if the link is up."},
+    {LINK("drained", link.drained), 1, "1 if the link is drained."},
+    {LINK("counted", link.counted), 1, "1 if both ends count traffic, 0 on probes alone."},
+    {LINK("weight", link.weight), 1, "The weight that routing uses; 100 is about 1% of loss."},
+    {LINK("loss_ratio", link.loss), 1, "Recent loss towards the neighbour."},
+    {LINK("reverse_loss_ratio", link.reverse_loss), 1, "Recent loss from the neighbour."},
+    {LINK("delivery_ratio", link.delivery), 1, "Predicted delivery towards the neighbour."},
+    {LINK("delivery_lower_ratio", link.lower), 1, "Lower bound of the predicted delivery."},
+    {LINK("delivery_upper_ratio", link.upper), 1, "Upper bound of the predicted delivery."},
+    {LINK("rtt_seconds", link.rtt_us), 1e-6, "Round-trip time."},
+    {LINK("queue_seconds", link.queue_us), 1e-6, "Delay above the least round-trip time."},
+    {LINK("backlog_bytes", link.backlog_bytes), 1, "Bytes in the interface's queue."},
+    {LINK("load_bytes_per_second", link.bits_per_s), 0.125, "Traffic towards the neighbour."},
+    {LINK("sent_packets_total", link.packets_sent), 1, "Users' packets sent."},
+    {LINK("lost_packets_total", link.packets_lost), 1, "Users' packets lost."},
+    {LINK("sent_probes_total", link.probes_sent), 1, "Probes sent."},
+    {LINK("lost_probes_total", link.probes_lost), 1, "Probes lost."},
+    {LINK("not_forwarded_packets_total", link.not_forwarded), 1,
+     "Packets that the neighbour took and dropped."},
+    {LINK("queue_drops_total", link.queue_drops), 1, "Packets dropped by the interface's queue."},
+    {LINK("weight_changes_total", link.weight_changes), 1, "Changes of the weight."},
+};
+
+/* Names are printable ASCII, so these two are all that could end a label. */
+static const char *escape(const char *name, char text[ESCAPED_SIZE])
+{
+    size_t used = 0;
+
+    for (; *name && used + 2 < ESCAPED_SIZE; name++) {
+        if (*name == '"' || *name == '\\')
+            text[used++] = '\\';
+        text[used++] = *name;
+    }
+    text[used] = '\0';
+    return text;
+}
+
+/* A router that came back under a new identity leaves its old link behind for a while, and names
+ * may repeat, so it takes the id to keep the series apart. */
+static void sample_link(struct link_sample *sample)
+{
+    const struct mesh_link *link = &sample->link;
+    char interface[ESCAPED_SIZE], name[ESCAPED_SIZE], address[IP_TEXT_SIZE];
+
+    snprintf(sample->labels, sizeof(sample->labels),
+             "interface=\"%s\",neighbour=\"%s\",router_id=\"%08" PRIx32 "\",address=\"%s\"",
+             escape(link->interface_name, interface), escape(link->name, name), link->router_id,
+             ip_address_format(&link->address, address));
+    sample->diagnosis = mesh_diagnosis_name(link->diagnosis);
+    sample->up = link->state == MESH_LINK_UP;
+}
+
+static void sample_router(struct metrics *metrics, struct answer_sources *sources)
+{
+    struct router_sample *router = &metrics->router;
+    json_object *problems = health_problems(&sources->health, &router->facts);
+    char name[ESCAPED_SIZE];
+
+    router->problems = problems ? json_object_array_length(problems) : 0;
+    json_object_put(problems);
+    snprintf(metrics->labels, sizeof(metrics->labels),
+             "name=\"%s\",router_id=\"%08" PRIx32 "\",version=\"%s\"",
+             escape(router->status.name, name), router->status.router_id, CLOGB_VERSION);
+}
+
+struct metrics *metrics_collect(struct answer_sources *sources)
+{
+    struct router_sample router = {0};
+
+    answer_facts(sources, &router.facts);
+    mesh_status(router.facts.mesh, &router.status);
+
+    size_t room = router.status.neighbours, cursor = 0;
+    struct metrics *metrics = calloc(1, sizeof(*metrics) + room * sizeof(*metrics->links));
+
+    if (!metrics)
+        return NULL;
+    metrics->router = router;
+    sample_router(metrics, sources);
+    while (metrics->link_count < room &&
+           mesh_next_link(router.facts.mesh, &cursor, &metrics->links[metrics->link_count].link))
+        sample_link(&metrics->links[metrics->link_count++]);
+    return metrics;
+}
+
+static void write_heading(struct evbuffer *out, const char *name, const char *help)
+{
+    const char *type = strcmp(strrchr(name, '_'), "_total") == 0 ? "counter" : "gauge";
+
+    evbuffer_add_printf(out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
+}
+
+static double value_of(const struct family *family, const void *sample)
+{
+    return family->scale * field_number(&family->field, sample);
+}
+
+static void write_router(const struct metrics *metrics, struct evbuffer *out)
+{
+    write_heading(out, "clogb_info", "Always 1; the labels name the router.");
+    evbuffer_add_printf(out, "clogb_info{%s} 1\n", metrics->labels);
+    for (size_t i = 0; i < sizeof(router_families) / sizeof(*router_families); i++) {
+        const struct family *family = &router_families[i];
+
+        write_heading(out, family->field.name, family->help);
+        evbuffer_add_printf(out, "%s %.15g\n", family->field.name,
+                            value_of(family, &metrics->router));
+    }
+    write_heading(out, "clogb_link_diagnosis", "Always 1; a label holds the link's diagnosis.");
+    for (size_t i = 0; i < metrics->link_count; i++)
+        evbuffer_add_printf(out, "clogb_link_diagnosis{%s,diagnosis=\"%s\"} 1\n",
+                            metrics->links[i].labels, metrics->links[i].diagnosis);
+}
+
+static void write_links(const struct metrics *metrics, const struct family *family,
+                        struct evbuffer *out)
+{
+    write_heading(out, family->field.name, family->help);
+    for (size_t i = 0; i < metrics->link_count; i++)
+        evbuffer_add_printf(out, "%s{%s} %.15g\n", family->field.name, metrics->links[i].labels,
+                            value_of(family, &metrics->links[i]));
+}
+
+bool metrics_continue(struct metrics *metrics, struct evbuffer *out)
+{
+    const size_t families = sizeof(link_families) / sizeof(*link_families);
+
+    if (!metrics->begun)
+        write_router(metrics, out);
+    metrics->begun = true;
+    while (metrics->written < families && evbuffer_get_length(out) < ANSWER_SLICE_SIZE)
+        write_links(metrics, &link_families[metrics->written++], out);
+    return metrics->written == families;
+}
