@@ -1,8 +1,7 @@
 #include "sim/network/churn.h"
 
 #include "sim/network/node.h"
-
-#include <string.h>
+#include "sim/network/table.h"
 
 static uint64_t below(const struct hop *hop, uint64_t bound)
 {
@@ -71,7 +70,7 @@ static void restart(struct hop *hop)
         mend(node->hops[i]);
     if (below(hop, 2)) {
         node->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
-        memset(node->table, 0, (node->world->node_count + WORLD_SERVICES) * sizeof(struct hop *));
+        table_wipe(node);
     }
     node_start(node);
 }

@@ -13,11 +13,14 @@ enum {
 static const double FIRST_WINDOW = 10, LEAST_WINDOW = 2, MOST_WINDOW = 4000;
 static const double DECREASE = 0.7, INCREASE = 0.53;
 
+static void end(struct world *world, struct packet *packet, bool arrived);
+
 static void launch(struct world *world, struct flow *flow, uint32_t from, struct packet model)
 {
     struct packet *packet = sim_resize(NULL, 1, sizeof(*packet));
 
     *packet = model;
+    packet->end = end;
     packet->flow = flow;
     packet->ttl = FIRST_TTL;
     hop_forward(&world->nodes[from], packet, NULL);
@@ -88,7 +91,7 @@ static void acknowledge(struct world *world, struct flow *flow, const struct pac
     flow->window = fmin(flow->window, MOST_WINDOW);
 }
 
-void flow_arrived(struct world *world, const struct packet *packet)
+static void note_arrival(struct world *world, const struct packet *packet)
 {
     struct flow *flow = packet->flow;
 
@@ -107,7 +110,7 @@ void flow_arrived(struct world *world, const struct packet *packet)
     }
 }
 
-void flow_lost(struct world *world, const struct packet *packet)
+static void note_loss(struct world *world, const struct packet *packet)
 {
     struct flow *flow = packet->flow;
     /* The sender learns of it from later acknowledgements, and slows once for each window. */
@@ -119,4 +122,9 @@ void flow_lost(struct world *world, const struct packet *packet)
         flow->recovering_until = UINT64_MAX;
     world_at(world, world->now_us + max_u64(flow->rtt_us, MILLISECOND),
              first ? slow_down : notice_loss, flow);
+}
+
+static void end(struct world *world, struct packet *packet, bool arrived)
+{
+    (arrived ? note_arrival : note_loss)(world, packet);
 }

@@ -1,4 +1,7 @@
-/* Users' traffic: packets at a steady rate, or a bulk transfer that heeds loss as TCP does. */
+/* Users' traffic: packets at a steady rate, or a bulk transfer that heeds loss as TCP does.
+ *
+ * A flow hands packets to its source's table, and counts those that end at their destination. A
+ * bulk transfer answers each with an acknowledgement, and those move its window. */
 #ifndef SIM_NETWORK_FLOW_H
 #define SIM_NETWORK_FLOW_H
 
@@ -17,7 +20,5 @@ struct flow {
 
 /* The flow must outlive the world's running. */
 void flow_start(struct world *world, struct flow *flow);
-void flow_arrived(struct world *world, const struct packet *packet);
-void flow_lost(struct world *world, const struct packet *packet);
 
 #endif

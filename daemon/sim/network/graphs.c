@@ -25,6 +25,14 @@ void graph_ring(struct topology *topology, uint32_t routers, double delivery)
     }
 }
 
+void graph_join(struct topology *topology, uint32_t a, uint32_t b)
+{
+    topology->links =
+        sim_resize(topology->links, topology->link_count + 1, sizeof(*topology->links));
+    topology->links[topology->link_count++] =
+        (struct topology_link){.a = a, .b = b, .delivery = {1, 1}};
+}
+
 static int by_distance(const void *a, const void *b)
 {
     const struct pair *x = a, *y = b;

@@ -7,6 +7,8 @@
 #include <stdbool.h>
 
 void graph_ring(struct topology *topology, uint32_t routers, double delivery);
+/* Adds a perfect link, beside any that the two have. */
+void graph_join(struct topology *topology, uint32_t a, uint32_t b);
 /* Routers scattered over a square and joined to the nearest, all connected, with at least
  * `links` links if there are that many pairs. With `lossy`, the qualities are spread as in
  * community meshes; else all are perfect. */

@@ -1,7 +1,6 @@
 #include "sim/network/hop.h"
 
-#include "sim/network/flow.h"
-#include "sim/network/node.h"
+#include "sim/network/table.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -48,10 +47,9 @@ static void count(struct hop *hop, enum clogb_direction direction, const struct 
     hop->snapshots[direction][totals->seq % CLOGB_SNAPSHOTS] = *totals;
 }
 
-static void lose(struct world *world, struct packet *packet)
+static void finish(struct world *world, struct packet *packet, bool arrived)
 {
-    if (packet->flow)
-        flow_lost(world, packet);
+    packet->end(world, packet, arrived);
     free(packet);
 }
 
@@ -66,8 +64,7 @@ static void hand_up(struct world *world, void *subject)
     }
     packet->datagram.interface = packet->hop->back->interface.index;
     packet->datagram.data = packet->data;
-    node_receive(node, &packet->datagram);
-    free(packet);
+    finish(world, packet, true);
 }
 
 static void arrive(struct world *world, void *subject)
@@ -155,7 +152,7 @@ static void transmit(struct hop *hop, struct packet *packet)
 
     uint64_t leaves_us = enqueue(hop, packet->size);
     if (!leaves_us || is_dropped(hop, packet)) {
-        lose(world, packet);
+        finish(world, packet, false);
         return;
     }
     if (hop->is.jitter_us)
@@ -163,12 +160,13 @@ static void transmit(struct hop *hop, struct packet *packet)
     world_at(world, leaves_us + hop->is.delay_us, arrive, packet);
 }
 
-void hop_send_control(struct hop *hop, const struct mesh_datagram *datagram)
+void hop_send_control(struct hop *hop, const struct mesh_datagram *datagram,
+                      void (*end)(struct world *, struct packet *, bool))
 {
     struct packet *packet = sim_resize(NULL, 1, sizeof(*packet) + datagram->size);
 
-    *packet =
-        (struct packet){.size = (uint32_t)datagram->size + UDP_IPV6_BYTES, .datagram = *datagram};
+    *packet = (struct packet){
+        .end = end, .size = (uint32_t)datagram->size + UDP_IPV6_BYTES, .datagram = *datagram};
     memcpy(packet->data, datagram->data, datagram->size);
     hop->from->world->control_bytes += packet->size + FRAME_BYTES;
     transmit(hop, packet);
@@ -187,16 +185,15 @@ static void watch_for_circling(struct node *node, struct packet *packet)
 void hop_forward(struct node *node, struct packet *packet, struct hop *came_by)
 {
     struct world *world = node->world;
-    struct hop *next = node->table[packet->destination];
+    struct hop *next = table_lookup(node, packet->destination);
 
-    if (world_arrives(node, packet->destination)) {
-        flow_arrived(world, packet);
-        free(packet);
+    if (table_arrives(node, packet->destination)) {
+        finish(world, packet, true);
     } else if (came_by && node->blackhole) {
         came_by->totals[CLOGB_RX].dropped += next != NULL;
-        lose(world, packet);
+        finish(world, packet, false);
     } else if (!next || --packet->ttl == 0) {
-        lose(world, packet);
+        finish(world, packet, false);
     } else {
         watch_for_circling(node, packet);
         transmit(next, packet);

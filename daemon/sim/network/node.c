@@ -1,6 +1,7 @@
 #include "sim/network/node.h"
 
 #include "sim/network/hop.h"
+#include "sim/network/table.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,22 +10,6 @@
 enum {
     MTU = 1500,
 };
-
-static uint32_t destinations(const struct node *node)
-{
-    return node->world->node_count + WORLD_SERVICES;
-}
-
-struct ip_prefix node_destination_prefix(uint32_t destination)
-{
-    return (struct ip_prefix){{IP_V4, {10, 0, (uint8_t)(destination >> 8), (uint8_t)destination}},
-                              32};
-}
-
-uint64_t node_clock_us(const struct node *node)
-{
-    return node->world->now_us + node->clock_offset_us;
-}
 
 static struct hop *hop_by_index(const struct node *node, uint32_t index)
 {
@@ -35,6 +20,18 @@ static struct hop *hop_by_index(const struct node *node, uint32_t index)
     return NULL;
 }
 
+static void deliver(struct world *world, struct packet *packet, bool arrived)
+{
+    (void)world;
+    if (arrived)
+        node_receive(packet->hop->to, &packet->datagram);
+}
+
+void node_send(struct hop *hop, const struct mesh_datagram *datagram)
+{
+    hop_send_control(hop, datagram, deliver);
+}
+
 static void host_send(void *context, const struct mesh_datagram *datagram)
 {
     struct node *node = context;
@@ -43,7 +40,7 @@ static void host_send(void *context, const struct mesh_datagram *datagram)
     if (hop && node->world->on_send)
         node->world->on_send(hop, datagram);
     if (hop)
-        hop_send_control(hop, datagram);
+        node_send(hop, datagram);
 }
 
 static void host_link_open(void *context, uint32_t link, uint32_t interface,
@@ -72,46 +69,47 @@ static void host_route(void *context, const struct ip_prefix *prefix,
                        const struct mesh_next_hop *via)
 {
     struct node *node = context;
-    uint32_t destination = (uint32_t)prefix->address.bytes[2] << 8 | prefix->address.bytes[3];
+    uint32_t destination = table_destination(node->world, prefix);
+    bool unreachable = via && !via->interface;
 
-    if (prefix->address.bytes[1] || destination >= destinations(node))
+    if (destination == NONE)
         return;
-    node->table[destination] = via ? hop_by_index(node, via->interface) : NULL;
-    bitset_add(&node->written, destination);
-    bitset_remove(&node->adopted, destination);
+    table_write(node, destination, via && !unreachable ? hop_by_index(node, via->interface) : NULL,
+                unreachable);
+    table_check(node, destination);
 }
 
-static bool closes_loop(const struct node *node, uint32_t destination)
+static void check(struct world *world, void *subject)
 {
-    const struct node *at = node;
+    struct node *node = subject;
 
-    for (uint32_t length = 0; length < node->world->node_count; length++) {
-        if (world_arrives(at, destination) || !at->table[destination])
-            return false;
-        at = at->table[destination]->to;
-        if (at == node)
-            return true;
+    (void)world;
+    for (uint32_t destination; (destination = bitset_first(&node->unchecked)) != NONE;) {
+        bitset_remove(&node->unchecked, destination);
+        table_check(node, destination);
     }
-    return false;
 }
 
-static void host_commit(void *context)
+static void check_soon(struct node *node)
 {
-    struct node *node = context;
+    if (node->unchecked.members)
+        world_at(node->world, node->world->now_us, check, node);
+}
 
-    for (uint32_t destination; (destination = bitset_first(&node->written)) != NONE;) {
-        bitset_remove(&node->written, destination);
-        node->world->loops += closes_loop(node, destination);
-    }
+static void erase(struct node *node, uint32_t destination)
+{
+    table_write(node, destination, NULL, false);
+    bitset_add(&node->unchecked, destination);
 }
 
 static void host_event(void *context, const struct mesh_event *event)
 {
     struct node *node = context;
 
-    while (event->kind == MESH_EVENT_SETTLED && node->adopted.members) {
-        node->table[bitset_first(&node->adopted)] = NULL;
-        bitset_remove(&node->adopted, bitset_first(&node->adopted));
+    if (event->kind == MESH_EVENT_SETTLED) {
+        while (node->adopted.members)
+            erase(node, bitset_first(&node->adopted));
+        check_soon(node);
     }
     if (node->world->on_event)
         node->world->on_event(node, event);
@@ -165,7 +163,7 @@ void node_init(struct world *world, uint32_t number, const struct mesh_options *
     /* An odd multiplier keeps the ids apart, and in another order than the numbers. */
     node->options.router_id = (number + 1) * 2654435761U;
     node->clock_offset_us = clogb_random_below(&world->random, 1000 * MINUTE);
-    node->table = sim_zeroed(destinations(node), sizeof(struct hop *));
+    node->table = sim_zeroed(world_destinations(node->world), sizeof(struct hop *));
     node->settings.key_count = 1;
     snprintf(node->settings.name, sizeof(node->settings.name), "r%u", number);
 }
@@ -173,22 +171,22 @@ void node_init(struct world *world, uint32_t number, const struct mesh_options *
 void node_free(struct node *node)
 {
     node_kill(node);
-    bitset_clear(&node->written);
+    bitset_clear(&node->unreachable);
+    bitset_clear(&node->unchecked);
     bitset_clear(&node->adopted);
     free(node->table);
     free(node->hops);
 }
 
-void node_apply(struct node *node)
+static void configure(struct node *node)
 {
-    struct ip_prefix prefixes[1 + WORLD_SERVICES] = {node_destination_prefix(node->number)};
+    struct world *world = node->world;
+    struct ip_prefix prefixes[1 + WORLD_SHARED] = {table_prefix(world, node->number)};
     size_t count = 1;
 
-    if (!node->mesh)
-        return;
-    for (uint32_t service = 0; service < WORLD_SERVICES; service++) {
+    for (uint32_t service = 0; service < WORLD_SHARED; service++) {
         if (node->services[service])
-            prefixes[count++] = node_destination_prefix(node->world->node_count + service);
+            prefixes[count++] = table_prefix(world, world->node_count + service);
     }
     mesh_configure(node->mesh, &node->settings);
     mesh_announce(node->mesh, prefixes, count);
@@ -199,6 +197,18 @@ void node_apply(struct node *node)
     wake_by(node, node->world->now_us);
 }
 
+void node_apply(struct node *node)
+{
+    for (uint32_t service = 0; service < WORLD_SHARED; service++) {
+        if (node->applied[service] != node->services[service])
+            bitset_add(&node->unchecked, node->world->node_count + service);
+        node->applied[service] = node->services[service];
+    }
+    if (node->mesh)
+        configure(node);
+    check_soon(node);
+}
+
 void node_start(struct node *node)
 {
     struct mesh_host host = {.context = node,
@@ -206,14 +216,13 @@ void node_start(struct node *node)
                              .link_open = host_link_open,
                              .snapshot = host_snapshot,
                              .route = host_route,
-                             .commit = host_commit,
                              .event = host_event};
 
     node_kill(node);
     for (size_t i = 0; i < MESH_SEED_SIZE; i++)
         node->options.seed[i] = (uint8_t)clogb_random_next(&node->world->random);
-    for (uint32_t destination = 0; destination < destinations(node); destination++) {
-        if (node->table[destination])
+    for (uint32_t destination = 0; destination < world_destinations(node->world); destination++) {
+        if (node->table[destination] || bitset_has(&node->unreachable, destination))
             bitset_add(&node->adopted, destination);
     }
     if (mesh_new(&node->mesh, &node->options, &host, node_clock_us(node)))
@@ -236,10 +245,15 @@ void node_plug(struct hop *hop)
 {
     struct node *node = hop->from;
     struct mesh_interface *interface = &hop->interface;
+    uint8_t earlier = 0;
 
     *interface = (struct mesh_interface){
         .index = ++node->last_index, .up = true, .multicast = true, .mtu = MTU};
-    snprintf(interface->name, sizeof(interface->name), "to%u", hop->to->number);
+    /* Parallel links are to3, to3.1 and so on. */
+    for (uint32_t i = 0; node->hops[i] != hop; i++)
+        earlier = (uint8_t)(earlier + (node->hops[i]->to == hop->to));
+    snprintf(interface->name, sizeof(interface->name), earlier ? "to%u.%u" : "to%u",
+             hop->to->number, earlier);
     interface->ipv6 = (struct ip_address){IP_V6, {0xfe, 0x80}};
     memcpy(interface->ipv6.bytes + 12, &node->number, sizeof(node->number));
     node_apply(node);
@@ -250,13 +264,14 @@ void node_unplug(struct hop *hop)
     struct node *node = hop->from;
     uint32_t index = hop->interface.index;
 
-    for (uint32_t destination = 0; destination < destinations(node); destination++) {
+    for (uint32_t destination = 0; destination < world_destinations(node->world); destination++) {
         if (node->table[destination] == hop)
-            node->table[destination] = NULL;
+            erase(node, destination);
     }
     hop->interface.index = 0;
     if (node->mesh) {
         mesh_remove_interface(node->mesh, index);
         wake_by(node, node->world->now_us);
     }
+    check_soon(node);
 }

@@ -2,6 +2,7 @@
 
 #include "sim/network/hop.h"
 #include "sim/network/node.h"
+#include "sim/network/table.h"
 
 #include <stdlib.h>
 
@@ -56,12 +57,6 @@ void world_free(struct world *world)
     free(world);
 }
 
-void world_at(struct world *world, uint64_t time_us, void (*happen)(struct world *, void *),
-              void *subject)
-{
-    agenda_add(&world->agenda, (struct happening){time_us, 0, happen, subject});
-}
-
 void world_run(struct world *world, uint64_t duration_us)
 {
     uint64_t end_us = world->now_us + duration_us;
@@ -85,23 +80,16 @@ struct hop *world_hop(const struct world *world, uint32_t from, uint32_t to)
     return NULL;
 }
 
-bool world_arrives(const struct node *node, uint32_t destination)
-{
-    uint32_t routers = node->world->node_count;
-
-    return destination < routers ? destination == node->number
-                                 : node->services[destination - routers];
-}
-
 int world_path(const struct world *world, uint32_t from, uint32_t destination, struct hop **path)
 {
     const struct node *node = &world->nodes[from];
     uint32_t length = 0;
 
-    for (; !world_arrives(node, destination); node = path[length++]->to) {
-        if (length == world->node_count || !node->table[destination])
+    for (; !table_arrives(node, destination); node = path[length++]->to) {
+        struct hop *next = table_lookup(node, destination);
+        if (length == world->node_count || !next)
             return -1;
-        path[length] = node->table[destination];
+        path[length] = next;
     }
     return (int)length;
 }

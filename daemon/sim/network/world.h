@@ -3,7 +3,10 @@
  * A link is two hops, one each way. Control packets and users' packets cross the same hops and
  * meet the same loss, delay and queues, and each hop is counted as the eBPF programs would count
  * it. Each router has a forwarding table that its core writes. Every write is checked for a loop,
- * whether or not a packet is there to meet it. */
+ * whether or not a packet is there to meet it.
+ *
+ * This header holds the data. Calls run one way: world, then node and flow, then hop, then table.
+ */
 #ifndef SIM_NETWORK_WORLD_H
 #define SIM_NETWORK_WORLD_H
 
@@ -14,9 +17,14 @@
 #include "sim/network/agenda.h"
 #include "sim/topology.h"
 
+/* Destinations are the routers' own addresses, then these, which any router may announce: some
+ * single addresses, an aggregate that holds all before it, and the default route. A packet for one
+ * of the last two has an address that no longer prefix holds. */
 enum {
-    /* Destinations are the routers' own addresses, then some that any router may announce. */
     WORLD_SERVICES = 4,
+    WORLD_AGGREGATE = WORLD_SERVICES,
+    WORLD_DEFAULT,
+    WORLD_SHARED,
 };
 
 /* What a scenario may change at any time. */
@@ -46,19 +54,20 @@ struct node {
     struct mesh *mesh; /* NULL while stopped */
     struct mesh_options options;
     struct mesh_settings settings;
-    bool services[WORLD_SERVICES];
+    bool services[WORLD_SHARED], applied[WORLD_SHARED]; /* announced: now, and at node_apply() */
     bool blackhole, uncounted;
     uint64_t clock_offset_us, wake_us, frozen_until_us;
 
     struct hop **hops;
     uint32_t hop_count, last_index;
     struct hop *by_link[MESH_MAX_NEIGHBOURS];
-    struct hop **table; /* for each destination */
-    struct bitset written, adopted;
+    struct hop **table;                            /* for each destination */
+    struct bitset unreachable, adopted, unchecked; /* destinations */
 };
 
 struct packet {
     struct hop *hop;
+    void (*end)(struct world *world, struct packet *packet, bool arrived);
     struct flow *flow; /* NULL: a control packet */
     uint32_t size;     /* with the IP header */
     uint32_t destination;
@@ -80,27 +89,41 @@ struct world {
 
     uint64_t control_bytes;
     uint64_t looped, loops; /* packets that circled; writes that closed a loop */
-    /* Optional: sees every event, and every control packet that is sent. */
+    /* Optional: sees every event, every control packet that is sent, and every loop. */
     void (*on_event)(struct node *node, const struct mesh_event *event);
     void (*on_send)(struct hop *hop, const struct mesh_datagram *datagram);
+    void (*on_loop)(struct node *node, uint32_t destination);
     void *context;
 };
+
+static inline uint32_t world_destinations(const struct world *world)
+{
+    return world->node_count + WORLD_SHARED;
+}
+
+static inline uint64_t node_clock_us(const struct node *node)
+{
+    return node->world->now_us + node->clock_offset_us;
+}
+
+static inline void world_at(struct world *world, uint64_t time_us,
+                            void (*happen)(struct world *, void *), void *subject)
+{
+    agenda_add(&world->agenda, (struct happening){time_us, 0, happen, subject});
+}
 
 /* `options` holds the variant for all routers. None is started yet. */
 struct world *world_new(const struct topology *topology, const struct mesh_options *options,
                         uint64_t seed);
 void world_free(struct world *world);
-void world_at(struct world *world, uint64_t time_us, void (*happen)(struct world *, void *),
-              void *subject);
 void world_run(struct world *world, uint64_t duration_us);
 
-/* NULL if they are not neighbours. */
+/* The first of their links, or NULL. Link i of the topology is hops 2i and 2i + 1. */
 struct hop *world_hop(const struct world *world, uint32_t from, uint32_t to);
 /* Puts the hops that a packet would take in `path`, which has room for one per router. Returns
  * their number, or -1 if it would not arrive. */
 int world_path(const struct world *world, uint32_t from, uint32_t destination, struct hop **path);
 /* What the best paths from a router deliver of users' packets of that size, to each router. */
 void world_best_delivery(const struct world *world, uint32_t from, uint32_t size, double *best);
-bool world_arrives(const struct node *node, uint32_t destination);
 
 #endif

@@ -2,7 +2,6 @@
 #include "testbed.h"
 
 #include "mesh/core.h"
-#include "sim/network/hop.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -86,7 +85,7 @@ TEST(a_reboot_with_no_state_rejoins_at_once)
     struct world *world = testbed_ring(5);
     struct node *node = &world->nodes[2];
 
-    memset(node->table, 0, 5 * sizeof(struct hop *));
+    table_wipe(node);
     node->options.router_id = 77;
     node->clock_offset_us = 0;
     node_start(node);
@@ -171,7 +170,7 @@ TEST(a_wrong_key_or_none_makes_no_neighbour)
 static void replay(struct world *world, struct hop *onto)
 {
     for (size_t i = 0; i < LOG.taped; i++) {
-        hop_send_control(onto, &LOG.datagrams[i]);
+        node_send(onto, &LOG.datagrams[i]);
         world_run(world, 10 * MILLISECOND);
     }
 }

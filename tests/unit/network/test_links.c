@@ -171,7 +171,7 @@ TEST(parallel_links_share_one_record_and_the_better_is_used)
     struct world *world = testbed_start(&pair, 1);
     struct hop *first = world->nodes[0].table[1];
     struct mesh_choice choice;
-    struct ip_prefix there = node_destination_prefix(1);
+    struct ip_prefix there = table_prefix(world, 1);
     struct flow flow;
 
     testbed_flow(world, &flow, 0, 1);
@@ -190,7 +190,7 @@ TEST(parallel_links_share_one_record_and_the_better_is_used)
 TEST(why_gives_the_path_and_its_runner_up)
 {
     struct world *world = testbed_ring(7);
-    struct ip_prefix there = node_destination_prefix(3), nowhere = node_destination_prefix(99);
+    struct ip_prefix there = table_prefix(world, 3), nowhere = table_prefix(world, 99);
     struct mesh_choice choice;
 
     world_hop(world, 2, 3)->is.delivery = 0.8;

@@ -43,7 +43,7 @@ static bool on_best_paths(const struct world *world)
         for (uint32_t to = 0; to < world->node_count + WORLD_SERVICES; to++) {
             uint64_t best = FAR, weight = 0;
             for (uint32_t origin = 0; origin < world->node_count; origin++) {
-                if (world_arrives(&world->nodes[origin], to))
+                if (table_arrives(&world->nodes[origin], to))
                     best = min_u64(best, distance[from][origin]);
             }
             int length = world_path(world, from, to, path);

@@ -81,7 +81,7 @@ struct mesh_link link_of(const struct hop *hop)
 
 uint32_t next_router(const struct world *world, uint32_t router, uint32_t destination)
 {
-    const struct hop *hop = world->nodes[router].table[destination];
+    const struct hop *hop = table_lookup(&world->nodes[router], destination);
 
     return hop ? hop->to->number : NONE;
 }

@@ -6,6 +6,7 @@
 #include "sim/network/flow.h"
 #include "sim/network/graphs.h"
 #include "sim/network/node.h"
+#include "sim/network/table.h"
 
 /* Each starts every router and lets them settle. The first frees the topology. */
 struct world *testbed_start(struct topology *topology, uint64_t seed);
