@@ -21,7 +21,7 @@ $(BUILD)/gen/%.skel.h: $(BUILD)/obj/bpf/%.bpf.o
 $(BUILD)/obj/daemon/linux/ebpf/programs.o: $(BPF_SKELETONS)
 
 # Lets the lab tests drive the counters with no daemon in between.
-COUNTERS_OBJECTS := $(BUILD)/obj/daemon/linux/counters.o $(BUILD)/obj/daemon/base/address.o \
+COUNTERS_OBJECTS := $(addprefix $(BUILD)/obj/daemon/,linux/counters.o base/address.o base/why.o) \
                     $(call objects,daemon/linux/ebpf)
 $(BUILD)/counters-shell: $(BUILD)/obj/tests/lab/helpers/counters_shell.o $(COUNTERS_OBJECTS)
 	$(LINK) $(call pkg_libs,libbpf libsodium)

@@ -1,8 +1,7 @@
 /* The command line. One table drives both dispatch and help. */
 #include "clogbctl/command.h"
 
-#include "clogbctl/memory.h"
-#include "control/control.h"
+#include "config/config.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -84,7 +83,7 @@ static int print_help(FILE *out)
     for (const struct command *command = commands; command->word; command++)
         fprintf(out, "  %-19s %s\n", synopsis(command).text, command->about);
     fputs("\nOptions:\n"
-          "  -s, --socket PATH   default: $CLOGB_SOCKET, or " CONTROL_DEFAULT_SOCKET "\n"
+          "  -s, --socket PATH   default: $CLOGB_SOCKET, or " CONFIG_DEFAULT_SOCKET "\n"
           "  -j, --json          print JSON\n"
           "  -h, --help          print this; clogbctl(8) has more\n"
           "  -V, --version       print the version\n",
@@ -170,24 +169,6 @@ static bool suits(const struct command *command, const struct invocation *call, 
            takes(command, call->dot, "dot");
 }
 
-json_object *fetch_plainly(struct invocation *call)
-{
-    return client_ask(&call->client, call->word, call->argument);
-}
-
-int report_failure(const struct invocation *call)
-{
-    if (call->json) {
-        json_object *object = must_have(json_object_new_object());
-
-        set_text(object, "error", call->client.why);
-        print_json_line(&call->screen, object);
-        json_object_put(object);
-    }
-    fflush(call->screen.out);
-    return complain("%s", call->client.why);
-}
-
 static int fetch_and_show(const struct command *command, struct invocation *call)
 {
     json_object *answer = command->fetch(call);
@@ -230,7 +211,7 @@ int clogbctl_main(int argc, char **argv, FILE *out)
 {
     const char *path = getenv("CLOGB_SOCKET");
     struct invocation call = {
-        .client.path = path && *path ? path : CONTROL_DEFAULT_SOCKET,
+        .client.path = path && *path ? path : CONFIG_DEFAULT_SOCKET,
         .screen = screen_of(out),
     };
     int code = dispatch(&call, argc, argv);

@@ -220,6 +220,6 @@ void core_tick(struct daemon *daemon, uint64_t now_us)
 
     if (daemon->must_yield)
         take_new_identity(daemon, now_us);
-    if ((!daemon->saved_us || now_us >= daemon->saved_us + period_s * US_PER_S) && save(daemon))
+    if ((!daemon->saved_us || now_us >= daemon->saved_us + period_s * SECOND) && save(daemon))
         daemon->saved_us = now_us;
 }

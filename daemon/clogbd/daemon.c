@@ -12,12 +12,10 @@
 #include <unistd.h>
 
 enum {
-    TICK_US = US_PER_S / 2, /* for chores, which ride on a wake-up for packets if they can */
-    TICK_SLACK_US = US_PER_S / 2,
+    TICK_US = SECOND / 2, /* for chores, which ride on a wake-up for packets if they can */
+    TICK_SLACK_US = SECOND / 2,
     STOPPING_POLL_US = 20000,
 };
-
-_Static_assert((int)WHY_SIZE == (int)CONTROL_WHY_SIZE, "buffers are passed between the two");
 
 static void on_packet(void *context, const struct mesh_datagram *datagram)
 {
@@ -73,7 +71,7 @@ static void on_facts(void *context, struct control_facts *facts)
 
     *facts = (struct control_facts){
         .mesh = daemon->mesh,
-        .uptime_s = (process_now_us() - daemon->started_us) / US_PER_S,
+        .uptime_s = (process_now_us() - daemon->started_us) / SECOND,
         .ebpf = daemon->counters != NULL,
         .authenticated = daemon->config.auth,
         .plugin = daemon->plugin ? daemon->config.plugin.engine : NULL,
@@ -143,7 +141,7 @@ static int open_network(struct daemon *daemon, char why[WHY_SIZE])
 
 static void open_counters(struct daemon *daemon)
 {
-    char why[COUNTERS_WHY_SIZE];
+    char why[WHY_SIZE];
 
     if (!daemon->config.ebpf) {
         log_info("eBPF is switched off: links are judged by probes alone");
@@ -158,7 +156,7 @@ static void open_counters(struct daemon *daemon)
 /* All that can fail comes before the first change to a route or a sysctl. */
 static int start(struct daemon *daemon, char why[WHY_SIZE])
 {
-    const struct control_settings settings = reload_control_settings(&daemon->config);
+    const struct control_settings settings = control_settings_of(&daemon->config);
     const struct control_host host = {daemon, on_facts, on_reload, on_drain};
 
     daemon->claim = process_claim_namespace(why);
@@ -236,7 +234,7 @@ static void sleep_until(struct daemon *daemon, uint64_t wake_us)
         wake_us = earlier(wake_us, now_us + STOPPING_POLL_US);
 
     uint64_t wait_us = wake_us - earlier(wake_us, now_us);
-    struct timeval wait = {(time_t)(wait_us / US_PER_S), (suseconds_t)(wait_us % US_PER_S)};
+    struct timeval wait = {(time_t)(wait_us / SECOND), (suseconds_t)(wait_us % SECOND)};
     evtimer_add(daemon->timer, &wait);
     event_base_loop(daemon->base, EVLOOP_ONCE);
 }

@@ -7,11 +7,13 @@
 
 #include "clogbd/state.h"
 #include "config/config.h"
+#include "control/control.h"
 #include "linux/counters.h"
 #include "linux/process.h"
 #include "linux/route_monitor.h"
 #include "linux/rp_filter.h"
 #include "linux/udp_sockets.h"
+#include "plugin/plugin.h"
 
 enum {
     FAMILIES = 2,
@@ -39,8 +41,8 @@ struct interface {
     struct ip_address send_error_to;
     uint64_t send_error_us;
     uint64_t changed_us;
-    char uncounted[COUNTERS_WHY_SIZE]; /* why the programs are not attached, or empty */
-    uint64_t attached_us, stalled_us;  /* the latest of each; 0: never */
+    char uncounted[WHY_SIZE];         /* why the programs are not attached, or empty */
+    uint64_t attached_us, stalled_us; /* the latest of each; 0: never */
     enum rp_filter_state rp_filter;
     bool forwards_v4;
     TAILQ_ENTRY(interface) entry;
@@ -70,7 +72,7 @@ struct daemon {
     struct control *control;
     struct plugin *plugin;
     struct counters *counters;
-    char no_counters[COUNTERS_WHY_SIZE]; /* why they could not be loaded, or empty */
+    char no_counters[WHY_SIZE]; /* why they could not be loaded, or empty */
     uint64_t started_us, tick_us;
 
     /* core.c */
@@ -150,7 +152,6 @@ void forwarding_check(struct daemon *daemon);
 bool forwarding_off(const struct daemon *daemon, uint8_t family);
 
 /* reload.c */
-struct control_settings reload_control_settings(const struct config *config);
 int reload(struct daemon *daemon, char why[WHY_SIZE]);
 
 /* problems.c: what `clogbctl status` shows of the machine. */

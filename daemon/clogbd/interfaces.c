@@ -10,7 +10,7 @@
 #include <string.h>
 
 enum {
-    REATTACH_US = 10 * US_PER_S, /* it takes the kernel's network lock, so not in a tight loop */
+    REATTACH_US = 10 * SECOND, /* it takes the kernel's network lock, so not in a tight loop */
 };
 
 struct interface *interfaces_find(const struct daemon *daemon, uint32_t index)

@@ -11,7 +11,7 @@ enum {
 
 static int check(const struct config *config, char why[WHY_SIZE])
 {
-    const struct control_settings settings = reload_control_settings(config);
+    const struct control_settings settings = control_settings_of(config);
 
     if (control_check(&settings, why) < 0)
         return EXIT_USAGE;

@@ -45,7 +45,7 @@ static void add_line(struct control_facts *facts, const char *code, const char *
 
 static bool within(uint64_t then_us, uint64_t seconds)
 {
-    return then_us && process_now_us() < then_us + seconds * US_PER_S;
+    return then_us && process_now_us() < then_us + seconds * SECOND;
 }
 
 static void list_forwarding(const struct daemon *daemon, struct control_facts *facts)
@@ -175,8 +175,8 @@ static void list_missing(const struct daemon *daemon, struct control_facts *fact
 void problems_list(struct daemon *daemon, struct control_facts *facts)
 {
     int state_error = state_file_error(daemon->state_file);
-    char what[PLUGIN_WHY_SIZE];
-    char cure[PLUGIN_WHY_SIZE];
+    char what[WHY_SIZE];
+    char cure[WHY_SIZE];
 
     facts->problem_count = 0;
     list_forwarding(daemon, facts);

@@ -9,16 +9,6 @@
 #include <errno.h>
 #include <string.h>
 
-struct control_settings reload_control_settings(const struct config *config)
-{
-    return (struct control_settings){
-        .socket_path = config->socket,
-        .group = config->group[0] ? config->group : NULL,
-        .metrics = config->metrics,
-        .hook = config->hook[0] ? config->hook : NULL,
-    };
-}
-
 static int watch(struct daemon *daemon, const struct config *config)
 {
     return route_monitor_watch(daemon->monitor, config->announce_if_present.items,
@@ -37,10 +27,10 @@ static int prepare(struct daemon *daemon, struct config *fresh, char why[WHY_SIZ
         return EXPLAIN(why, -EINVAL,
                        "%s cannot change while clogbd runs; restart it, or change it back", fixed);
 
-    const struct control_settings settings = reload_control_settings(fresh);
+    const struct control_settings settings = control_settings_of(fresh);
     result = control_configure(daemon->control, &settings, why);
     if (result == 0 && watch(daemon, fresh) < 0) {
-        const struct control_settings old = reload_control_settings(&daemon->config);
+        const struct control_settings old = control_settings_of(&daemon->config);
         control_configure(daemon->control, &old, why);
         return EXPLAIN(why, -ENOMEM, "out of memory");
     }

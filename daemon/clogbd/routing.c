@@ -10,7 +10,7 @@
 #include <string.h>
 
 enum {
-    RETRY_US = 2 * US_PER_S, /* of refused routes; what is known to help retries them at once */
+    RETRY_US = 2 * SECOND, /* of refused routes; what is known to help retries them at once */
 };
 
 static struct route_key key_for(const struct daemon *daemon, const struct ip_prefix *prefix)

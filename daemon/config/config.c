@@ -1,8 +1,5 @@
 #include "config/config.h"
 
-#include "config/config_keys.h"
-#include "config/text.h"
-
 #include <ctype.h>
 #include <errno.h>
 #include <fnmatch.h>
@@ -23,7 +20,7 @@ void config_init(struct config *config)
         .table = RT_TABLE_MAIN,
         .metric = CONFIG_DEFAULT_METRIC,
         .protocol = CONFIG_DEFAULT_PROTOCOL,
-        .socket = CONTROL_DEFAULT_SOCKET,
+        .socket = CONFIG_DEFAULT_SOCKET,
     };
     gethostname(config->name, sizeof(config->name) - 1);
 }
@@ -71,120 +68,6 @@ int config_add_rule(struct config *config, const char *pattern, char why[WHY_SIZ
         (struct config_rule){.cost = CONFIG_UNSET, .backup = CONFIG_UNSET, .kind = CONFIG_UNSET};
     snprintf(rule->pattern, sizeof(rule->pattern), "%s", pattern);
     return 0;
-}
-
-static int read_file(struct config *config, const struct flags *flags, char why[WHY_SIZE])
-{
-    const char *path = flags->config;
-    char *text;
-
-    if (!path && !flags->interface_count &&
-        (access(CONFIG_DEFAULT_PATH, F_OK) == 0 || errno == EACCES))
-        path = CONFIG_DEFAULT_PATH;
-    if (!path)
-        return 0;
-    if (snprintf(config->path, sizeof(config->path), "%s", path) >= (int)sizeof(config->path))
-        return EXPLAIN(why, -ENAMETOOLONG, "--config: the path is too long; use a shorter one");
-
-    int result = text_load(&text, path, "configuration file", why);
-    if (result < 0)
-        return result;
-    result = config_parse(config, text, why);
-    free(text);
-    return result;
-}
-
-/* A flag has the name and the checks of its key. */
-static int set_flag(struct config *config, const char *section, const char *name, const char *value,
-                    char why[WHY_SIZE])
-{
-    char cause[WHY_SIZE];
-    const struct config_key *key = config_key_find(section, name, cause);
-
-    if (value && config_key_set(key, config, value, "", cause) < 0)
-        return EXPLAIN(why, -EINVAL, "--%s", cause);
-    return 0;
-}
-
-static int apply_flags(struct config *config, const struct flags *flags, char why[WHY_SIZE])
-{
-    int result = 0;
-
-    if (set_flag(config, "control", "socket", flags->socket, why) < 0 ||
-        set_flag(config, "router", "state-dir", flags->state_dir, why) < 0 ||
-        set_flag(config, "router", "key-file", flags->key_file, why) < 0)
-        return -EINVAL;
-    if (flags->key_file || flags->no_auth)
-        config->auth = !flags->no_auth;
-    if (flags->no_auth)
-        config->key_file[0] = '\0';
-    config->observe |= flags->observe;
-    for (size_t i = 0; result == 0 && i < flags->announce_count; i++)
-        result = set_flag(config, "router", "announce", flags->announce[i], why);
-    for (size_t i = 0; result == 0 && i < flags->interface_count; i++)
-        result = config_add_rule(config, flags->interfaces[i], why);
-    return result;
-}
-
-static int check_apart(const struct config *config, const struct prefix_set *a,
-                       const struct prefix_set *b, const char *keys, char why[WHY_SIZE])
-{
-    char text[IP_TEXT_SIZE];
-
-    for (size_t i = 0; i < a->count; i++)
-        if (prefix_set_has(b, &a->items[i]))
-            return EXPLAIN(why, -EINVAL, "%s: %s is under both %s; remove one", config->path,
-                           ip_prefix_format(&a->items[i], text), keys);
-    return 0;
-}
-
-int config_finish(struct config *config, char why[WHY_SIZE])
-{
-    char cause[PLUGIN_WHY_SIZE];
-
-    prefix_set_sort(&config->announce);
-    prefix_set_sort(&config->announce_if_present);
-    prefix_set_sort(&config->accept);
-    prefix_set_sort(&config->reject);
-    if (check_apart(config, &config->accept, &config->reject, "accept and reject", why) < 0 ||
-        check_apart(config, &config->announce, &config->announce_if_present,
-                    "announce and announce-if-present", why) < 0)
-        return -EINVAL;
-    if (config->announce.count + config->announce_if_present.count > MESH_MAX_PREFIXES)
-        return EXPLAIN(why, -E2BIG, "more than %d prefixes are announced; aggregate them",
-                       MESH_MAX_PREFIXES);
-    if (plugin_settings_check(&config->plugin, cause) < 0)
-        return EXPLAIN(why, -EINVAL, "%s: %s", config->path, cause);
-    if (!config->auth && config->key_file[0])
-        return EXPLAIN(why, -EINVAL, "%s: key-file and auth = no exclude each other; remove one",
-                       config->path);
-    if (config->auth && !config->key_file[0])
-        return EXPLAIN(why, -EINVAL,
-                       "no key is given; make one with `clogbctl genkey > FILE`, copy it to every "
-                       "router and name it with --key-file or key-file, or trust every host on "
-                       "the links with --no-auth");
-    if (!config->rule_count)
-        return EXPLAIN(why, -EINVAL,
-                       "no interface is given; name one on the command line, or add a section "
-                       "such as [interface eth0] to %s",
-                       config->path[0] ? config->path : CONFIG_DEFAULT_PATH);
-    return 0;
-}
-
-int config_load(struct config *config, const struct flags *flags, char why[WHY_SIZE])
-{
-    config_init(config);
-
-    int result = read_file(config, flags, why);
-    if (result == 0)
-        result = apply_flags(config, flags, why);
-    if (result == 0)
-        result = config_finish(config, why);
-    if (result == 0 && config->auth)
-        result = keys_load(&config->keys, config->key_file, why);
-    if (result < 0)
-        keys_redact(why);
-    return result;
 }
 
 enum mesh_mode config_mode(const struct config *config)

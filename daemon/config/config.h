@@ -6,9 +6,12 @@
 #include "base/prefix_set.h"
 #include "config/flags.h"
 #include "config/keys.h"
-#include "control/control.h"
-#include "plugin/plugin.h"
+#include "config/plugin_settings.h"
+#include "mesh/mesh.h"
 
+#include <sys/socket.h>
+
+#define CONFIG_DEFAULT_SOCKET "/run/clogb/clogbd.sock"
 #define CONFIG_DEFAULT_PATH "/etc/clogb/clogbd.conf"
 #define CONFIG_DEFAULT_STATE_DIR "/var/lib/clogb"
 

@@ -16,7 +16,7 @@ static const struct flag {
     {"config", "FILE", FIELD(config),
      "the configuration (with no INTERFACE: " CONFIG_DEFAULT_PATH ")"},
     {"check", NULL, FIELD(check), "print the configuration in effect, and exit"},
-    {"socket", "PATH", FIELD(socket), "for clogbctl (" CONTROL_DEFAULT_SOCKET ")"},
+    {"socket", "PATH", FIELD(socket), "for clogbctl (" CONFIG_DEFAULT_SOCKET ")"},
     {"state-dir", "DIR", FIELD(state_dir), "for identity and model (" CONFIG_DEFAULT_STATE_DIR ")"},
     {"key-file", "FILE", FIELD(key_file), "the network's keys, from `clogbctl genkey`"},
     {"no-auth", NULL, FIELD(no_auth), "trust every host on the interfaces"},

@@ -146,7 +146,7 @@ static bool send_model(struct slice *slice)
 static bool send_why(struct slice *slice)
 {
     const struct ip_address *address = &slice->answer->request.address;
-    char why[CONTROL_WHY_SIZE], text[IP_TEXT_SIZE];
+    char why[WHY_SIZE], text[IP_TEXT_SIZE];
     struct mesh_choice choice;
 
     if (mesh_why(slice->facts.mesh, address, &choice) == 0)
@@ -175,7 +175,7 @@ static bool send_drain(struct slice *slice)
 {
     const struct control_host *host = &slice->sources->host;
     const struct request *request = &slice->answer->request;
-    char why[CONTROL_WHY_SIZE] = "";
+    char why[WHY_SIZE] = "";
     int err = host->drain(host->context, request->interface, request->kind == REQUEST_DRAIN, why);
 
     return send_outcome(slice, err, why);
@@ -184,7 +184,7 @@ static bool send_drain(struct slice *slice)
 static bool send_reload(struct slice *slice)
 {
     const struct control_host *host = &slice->sources->host;
-    char why[CONTROL_WHY_SIZE] = "";
+    char why[WHY_SIZE] = "";
     int err = host->reload(host->context, why);
 
     return send_outcome(slice, err, why);

@@ -36,7 +36,7 @@ static void on_sample(int fd, short what, void *context)
     health_sample(&control->sources.health, &facts);
 }
 
-static int start_parts(struct control *control, char why[CONTROL_WHY_SIZE])
+static int start_parts(struct control *control, char why[WHY_SIZE])
 {
     static const struct timeval interval = {.tv_sec = HEALTH_SAMPLE_S};
 
@@ -46,22 +46,19 @@ static int start_parts(struct control *control, char why[CONTROL_WHY_SIZE])
     if (control->server && control->sources.hook && control->sampling &&
         event_add(control->sampling, &interval) == 0)
         return 0;
-    snprintf(why, CONTROL_WHY_SIZE, "out of memory");
-    return -ENOMEM;
+    return EXPLAIN(why, -ENOMEM, "out of memory");
 }
 
 int control_open(struct control **control, struct event_base *base,
                  const struct control_settings *settings, const struct control_host *host,
-                 char why[CONTROL_WHY_SIZE])
+                 char why[WHY_SIZE])
 {
-    const char *path = settings->socket_path ? settings->socket_path : CONTROL_DEFAULT_SOCKET;
+    const char *path = settings->socket_path ? settings->socket_path : CONFIG_DEFAULT_SOCKET;
     struct control *opened = calloc(1, sizeof(*opened));
 
     *control = NULL;
-    if (!opened) {
-        snprintf(why, CONTROL_WHY_SIZE, "out of memory");
-        return -ENOMEM;
-    }
+    if (!opened)
+        return EXPLAIN(why, -ENOMEM, "out of memory");
     opened->base = base;
     opened->sources.host = *host;
     signal(SIGPIPE, SIG_IGN); /* libevent writes to clients with writev() */
@@ -79,7 +76,7 @@ int control_open(struct control **control, struct event_base *base,
 }
 
 static int open_exporter(struct control *control, const struct sockaddr_storage *address,
-                         char why[CONTROL_WHY_SIZE])
+                         char why[WHY_SIZE])
 {
     if (address->ss_family == AF_UNSPEC)
         return 0;
@@ -88,9 +85,9 @@ static int open_exporter(struct control *control, const struct sockaddr_storage 
 
 /* The old one closes first, since the two addresses may overlap. */
 static int move_exporter(struct control *control, const struct sockaddr_storage *address,
-                         char why[CONTROL_WHY_SIZE])
+                         char why[WHY_SIZE])
 {
-    char second_why[CONTROL_WHY_SIZE];
+    char second_why[WHY_SIZE];
 
     if (memcmp(address, &control->metrics, sizeof(*address)) == 0)
         return 0;
@@ -108,7 +105,17 @@ static int move_exporter(struct control *control, const struct sockaddr_storage 
     return err;
 }
 
-int control_check(const struct control_settings *settings, char why[CONTROL_WHY_SIZE])
+struct control_settings control_settings_of(const struct config *config)
+{
+    return (struct control_settings){
+        .socket_path = config->socket,
+        .group = config->group[0] ? config->group : NULL,
+        .metrics = config->metrics,
+        .hook = config->hook[0] ? config->hook : NULL,
+    };
+}
+
+int control_check(const struct control_settings *settings, char why[WHY_SIZE])
 {
     gid_t gid;
     int err = settings->group ? socketfile_find_group(settings->group, &gid, why) : 0;
@@ -117,10 +124,10 @@ int control_check(const struct control_settings *settings, char why[CONTROL_WHY_
 }
 
 int control_configure(struct control *control, const struct control_settings *settings,
-                      char why[CONTROL_WHY_SIZE])
+                      char why[WHY_SIZE])
 {
     struct sockaddr_storage old_metrics = control->metrics;
-    char second_why[CONTROL_WHY_SIZE];
+    char second_why[WHY_SIZE];
     int err = control_check(settings, why);
 
     if (!err)

@@ -3,14 +3,9 @@
 #ifndef CLOGB_CONTROL_CONTROL_H
 #define CLOGB_CONTROL_CONTROL_H
 
-#include "mesh/mesh.h"
-
-#include <sys/socket.h>
-
-#define CONTROL_DEFAULT_SOCKET "/run/clogb/clogbd.sock"
+#include "config/config.h"
 
 enum {
-    CONTROL_WHY_SIZE = 512,
     CONTROL_MAX_PROBLEMS = 32,
 };
 
@@ -45,21 +40,23 @@ struct control_facts {
 struct control_host {
     void *context;
     void (*facts)(void *context, struct control_facts *facts);
-    int (*reload)(void *context, char why[CONTROL_WHY_SIZE]);
-    int (*drain)(void *context, const char *interface, bool drained, char why[CONTROL_WHY_SIZE]);
+    int (*reload)(void *context, char why[WHY_SIZE]);
+    int (*drain)(void *context, const char *interface, bool drained, char why[WHY_SIZE]);
 };
 
+/* Its strings are those of `config`. */
+struct control_settings control_settings_of(const struct config *config);
 /* For `clogbd --check`: whether the group and the hook exist. It changes nothing. */
-int control_check(const struct control_settings *settings, char why[CONTROL_WHY_SIZE]);
+int control_check(const struct control_settings *settings, char why[WHY_SIZE]);
 
 /* Fails with -EADDRINUSE if a daemon already answers on the socket; a stale one is replaced.
  * Settings are copied. */
 int control_open(struct control **control, struct event_base *base,
                  const struct control_settings *settings, const struct control_host *host,
-                 char why[CONTROL_WHY_SIZE]);
+                 char why[WHY_SIZE]);
 /* Applies all of the settings or none. It may be called from within `reload`. */
 int control_configure(struct control *control, const struct control_settings *settings,
-                      char why[CONTROL_WHY_SIZE]);
+                      char why[WHY_SIZE]);
 void control_event(struct control *control, const struct mesh_event *event);
 void control_close(struct control *control);
 

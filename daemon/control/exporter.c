@@ -232,7 +232,7 @@ static int start_serving(struct exporter *exporter, struct event_base *base,
 
 int exporter_open(struct exporter **exporter, struct event_base *base,
                   const struct sockaddr_storage *address, struct answer_sources *sources,
-                  char why[CONTROL_WHY_SIZE])
+                  char why[WHY_SIZE])
 {
     char host[IP_TEXT_SIZE] = "", port[sizeof("65535")] = "";
     int err = -ENOMEM;
@@ -246,9 +246,8 @@ int exporter_open(struct exporter **exporter, struct event_base *base,
         return 0;
     getnameinfo((const struct sockaddr *)address, sizeof(*address), host, sizeof(host), port,
                 sizeof(port), NI_NUMERICHOST | NI_NUMERICSERV);
-    snprintf(why, CONTROL_WHY_SIZE,
-             "cannot serve metrics on %s port %s: %s; change `metrics` in [control]", host, port,
-             strerror(-err));
+    why_format(why, "cannot serve metrics on %s port %s: %s; change `metrics` in [control]", host,
+               port, strerror(-err));
     exporter_close(*exporter);
     *exporter = NULL;
     return err;

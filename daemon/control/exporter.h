@@ -3,6 +3,7 @@
 #ifndef CLOGB_CONTROL_EXPORTER_H
 #define CLOGB_CONTROL_EXPORTER_H
 
+#include "base/why.h"
 #include "control/answer.h"
 
 enum {
@@ -13,7 +14,7 @@ struct exporter;
 
 int exporter_open(struct exporter **exporter, struct event_base *base,
                   const struct sockaddr_storage *address, struct answer_sources *sources,
-                  char why[CONTROL_WHY_SIZE]);
+                  char why[WHY_SIZE]);
 void exporter_close(struct exporter *exporter);
 
 #endif

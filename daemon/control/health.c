@@ -40,7 +40,7 @@ __attribute__((format(printf, 5, 6))) static void add(json_object *problems, con
                                                       const char *format, ...)
 {
     json_object *problem = json_object_new_object();
-    char what[CONTROL_WHY_SIZE];
+    char what[WHY_SIZE];
     va_list args;
 
     va_start(args, format);
@@ -118,7 +118,7 @@ static void check_links(json_object *problems, const struct health *health,
 static void check_drains(json_object *problems, const struct mesh *mesh)
 {
     struct mesh_interface interface;
-    char cure[CONTROL_WHY_SIZE];
+    char cure[WHY_SIZE];
 
     for (size_t cursor = 0; mesh_next_interface(mesh, &cursor, &interface);) {
         if (!interface.drained)

@@ -211,7 +211,7 @@ void hook_route_changed(struct hook *hook, const struct mesh_event *event)
     start_soon(hook);
 }
 
-int hook_check(const char *program, char why[CONTROL_WHY_SIZE])
+int hook_check(const char *program, char why[WHY_SIZE])
 {
     struct stat info;
     int err = 0;
@@ -221,11 +221,12 @@ int hook_check(const char *program, char why[CONTROL_WHY_SIZE])
     else if (!S_ISREG(info.st_mode))
         err = -EISDIR;
     if (err)
-        snprintf(why, CONTROL_WHY_SIZE,
-                 "on-route-change: cannot run \"%.256s\": %s; give the full path of an executable "
-                 "file, without arguments",
-                 program, strerror(-err));
-    return err;
+        return EXPLAIN(
+            why, err,
+            "on-route-change: cannot run \"%.256s\": %s; give the full path of an executable "
+            "file, without arguments",
+            program, strerror(-err));
+    return 0;
 }
 
 void hook_set_program(struct hook *hook, const char *program)

@@ -16,7 +16,7 @@ struct hook;
 /* NULL if memory is short. A run that lasts `timeout_ms` is killed with its process group. */
 struct hook *hook_new(struct event_base *base, unsigned timeout_ms);
 /* Whether the program could be run. */
-int hook_check(const char *program, char why[CONTROL_WHY_SIZE]);
+int hook_check(const char *program, char why[WHY_SIZE]);
 /* The program has passed hook_check(), or is NULL for none. */
 void hook_set_program(struct hook *hook, const char *program);
 /* Only queues the change: the program starts in a later turn of the loop. */

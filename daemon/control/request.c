@@ -52,16 +52,13 @@ static bool has_control_bytes(const char *line, size_t size)
     return false;
 }
 
-int request_from_line(struct request *request, const char *line, size_t size,
-                      char why[CONTROL_WHY_SIZE])
+int request_from_line(struct request *request, const char *line, size_t size, char why[WHY_SIZE])
 {
     char word[REQUEST_MAX_SIZE] = "";
 
-    if (size >= sizeof(word) || has_control_bytes(line, size)) {
-        snprintf(why, CONTROL_WHY_SIZE, "a request is one line of text, under %d bytes",
-                 REQUEST_MAX_SIZE);
-        return -EINVAL;
-    }
+    if (size >= sizeof(word) || has_control_bytes(line, size))
+        return EXPLAIN(why, -EINVAL, "a request is one line of text, under %d bytes",
+                       REQUEST_MAX_SIZE);
     memcpy(word, line, size);
 
     char *argument = word + strcspn(word, " ");
@@ -73,11 +70,8 @@ int request_from_line(struct request *request, const char *line, size_t size,
         *request = (struct request){.kind = kind};
         if (syntaxes[kind].read(request, argument))
             return 0;
-        snprintf(why, CONTROL_WHY_SIZE, "%s expects %s, not \"%s\"", word, syntaxes[kind].expected,
-                 argument);
-        return -EINVAL;
+        return EXPLAIN(why, -EINVAL, "%s expects %s, not \"%s\"", word, syntaxes[kind].expected,
+                       argument);
     }
-    snprintf(why, CONTROL_WHY_SIZE, "clogbd %s does not know the request \"%s\"", CLOGB_VERSION,
-             word);
-    return -EINVAL;
+    return EXPLAIN(why, -EINVAL, "clogbd %s does not know the request \"%s\"", CLOGB_VERSION, word);
 }

@@ -30,7 +30,6 @@ struct request {
 };
 
 /* `line` is any bytes, without the line's end. Returns 0, or -EINVAL with the cause in `why`. */
-int request_from_line(struct request *request, const char *line, size_t size,
-                      char why[CONTROL_WHY_SIZE]);
+int request_from_line(struct request *request, const char *line, size_t size, char why[WHY_SIZE]);
 
 #endif

@@ -71,7 +71,7 @@ static void start_following(struct client *client)
 static void take_request(struct client *client, struct evbuffer *in)
 {
     struct evbuffer_ptr end = evbuffer_search_eol(in, NULL, NULL, EVBUFFER_EOL_CRLF);
-    char line[REQUEST_MAX_SIZE], why[CONTROL_WHY_SIZE];
+    char line[REQUEST_MAX_SIZE], why[WHY_SIZE];
 
     if (end.pos < 0 && evbuffer_get_length(in) < sizeof(line))
         return;

@@ -37,7 +37,7 @@ static bool is_stale(const struct sockaddr_un *address)
     return stale;
 }
 
-static int clear_path(const struct sockaddr_un *address, char why[CONTROL_WHY_SIZE])
+static int clear_path(const struct sockaddr_un *address, char why[WHY_SIZE])
 {
     struct sockaddr_un copy = *address;
     struct stat info;
@@ -46,33 +46,27 @@ static int clear_path(const struct sockaddr_un *address, char why[CONTROL_WHY_SI
         mkdir(dirname(copy.sun_path), MODE_FOLDER); /* bind() reports what is wrong */
         return 0;
     }
-    if (!S_ISSOCK(info.st_mode)) {
-        snprintf(why, CONTROL_WHY_SIZE, "%s exists and is not a socket; give --socket another path",
-                 address->sun_path);
-        return -EEXIST;
-    }
-    if (!is_stale(address)) {
-        snprintf(why, CONTROL_WHY_SIZE,
-                 "another clogbd is already running on %s; stop it, or give --socket another path",
-                 address->sun_path);
-        return -EADDRINUSE;
-    }
+    if (!S_ISSOCK(info.st_mode))
+        return EXPLAIN(why, -EEXIST, "%s exists and is not a socket; give --socket another path",
+                       address->sun_path);
+    if (!is_stale(address))
+        return EXPLAIN(
+            why, -EADDRINUSE,
+            "another clogbd is already running on %s; stop it, or give --socket another path",
+            address->sun_path);
     unlink(address->sun_path);
     return 0;
 }
 
-int socketfile_open(struct socketfile *file, const char *path, char why[CONTROL_WHY_SIZE])
+int socketfile_open(struct socketfile *file, const char *path, char why[WHY_SIZE])
 {
     size_t length = strlen(path);
     struct stat info;
 
     *file = (struct socketfile){.fd = -1, .address.sun_family = AF_UNIX};
-    if (!length || length >= sizeof(file->address.sun_path)) {
-        snprintf(why, CONTROL_WHY_SIZE,
-                 "the control socket's path needs 1 to %zu bytes: \"%.200s\"",
-                 sizeof(file->address.sun_path) - 1, path);
-        return -EINVAL;
-    }
+    if (!length || length >= sizeof(file->address.sun_path))
+        return EXPLAIN(why, -EINVAL, "the control socket's path needs 1 to %zu bytes: \"%.200s\"",
+                       sizeof(file->address.sun_path) - 1, path);
     memcpy(file->address.sun_path, path, length);
 
     int err = clear_path(&file->address, why);
@@ -88,14 +82,14 @@ int socketfile_open(struct socketfile *file, const char *path, char why[CONTROL_
             return 0;
     }
     err = -errno;
-    snprintf(why, CONTROL_WHY_SIZE,
-             "cannot make the control socket %s: %s; give --socket a path that clogbd may write",
-             path, strerror(-err));
+    why_format(why,
+               "cannot make the control socket %s: %s; give --socket a path that clogbd may write",
+               path, strerror(-err));
     socketfile_close(file);
     return err;
 }
 
-int socketfile_find_group(const char *name, gid_t *gid, char why[CONTROL_WHY_SIZE])
+int socketfile_find_group(const char *name, gid_t *gid, char why[WHY_SIZE])
 {
     const struct group *group = getgrnam(name);
     char *end;
@@ -104,12 +98,12 @@ int socketfile_find_group(const char *name, gid_t *gid, char why[CONTROL_WHY_SIZ
     *gid = group ? group->gr_gid : (gid_t)number;
     if (group || (end > name && !*end && number < (gid_t)-1))
         return 0;
-    snprintf(why, CONTROL_WHY_SIZE,
-             "there is no group \"%.64s\" for the control socket; add it with groupadd", name);
-    return -ENOENT;
+    return EXPLAIN(why, -ENOENT,
+                   "there is no group \"%.64s\" for the control socket; add it with groupadd",
+                   name);
 }
 
-static int share(const char *path, const char *group, char why[CONTROL_WHY_SIZE])
+static int share(const char *path, const char *group, char why[WHY_SIZE])
 {
     gid_t gid;
 
@@ -119,13 +113,13 @@ static int share(const char *path, const char *group, char why[CONTROL_WHY_SIZE]
         return 0;
 
     int err = -errno;
-    snprintf(why, CONTROL_WHY_SIZE,
-             "cannot give %s to the group \"%.64s\": %s; clogbd's user must belong to that group",
-             path, group, strerror(-err));
-    return err;
+    return EXPLAIN(
+        why, err,
+        "cannot give %s to the group \"%.64s\": %s; clogbd's user must belong to that group", path,
+        group, strerror(-err));
 }
 
-int socketfile_share(const struct socketfile *file, const char *group, char why[CONTROL_WHY_SIZE])
+int socketfile_share(const struct socketfile *file, const char *group, char why[WHY_SIZE])
 {
     if (group)
         return share(file->address.sun_path, group, why);

@@ -15,11 +15,11 @@ struct socketfile {
 };
 
 /* At first only the owner may connect. */
-int socketfile_open(struct socketfile *file, const char *path, char why[CONTROL_WHY_SIZE]);
+int socketfile_open(struct socketfile *file, const char *path, char why[WHY_SIZE]);
 /* `name` may be a number too. */
-int socketfile_find_group(const char *name, gid_t *gid, char why[CONTROL_WHY_SIZE]);
+int socketfile_find_group(const char *name, gid_t *gid, char why[WHY_SIZE]);
 /* A NULL `group` means "clogb" if that can be had, and otherwise none. */
-int socketfile_share(const struct socketfile *file, const char *group, char why[CONTROL_WHY_SIZE]);
+int socketfile_share(const struct socketfile *file, const char *group, char why[WHY_SIZE]);
 void socketfile_close(struct socketfile *file);
 
 #endif

@@ -205,7 +205,7 @@ static void forget_interface(struct counters *counters, uint32_t interface)
 }
 
 int counters_attach(struct counters *counters, uint32_t interface, bool ethernet,
-                    char why[COUNTERS_WHY_SIZE])
+                    char why[WHY_SIZE])
 {
     uint32_t *attached;
     int error;
@@ -214,10 +214,8 @@ int counters_attach(struct counters *counters, uint32_t interface, bool ethernet
         return 0;
     forget_interface(counters, interface);
     attached = reallocarray(counters->attached, counters->attached_count + 1, sizeof *attached);
-    if (!attached) {
-        snprintf(why, COUNTERS_WHY_SIZE, "cannot attach the eBPF counters: out of memory");
-        return -ENOMEM;
-    }
+    if (!attached)
+        return EXPLAIN(why, -ENOMEM, "cannot attach the eBPF counters: out of memory");
     counters->attached = attached;
     error = filters_attach(
         interface, ethernet ? counters->programs.ethernet : counters->programs.bare_ip, why);
@@ -246,16 +244,14 @@ const char *counters_shortfall(const struct counters *counters)
     return counters && !counters->programs.trace ? counters->programs.shortfall : NULL;
 }
 
-int counters_open(struct counters **counters, uint16_t port, char why[COUNTERS_WHY_SIZE])
+int counters_open(struct counters **counters, uint16_t port, char why[WHY_SIZE])
 {
     struct counters *opened = calloc(1, sizeof *opened);
     int error;
 
     *counters = NULL;
-    if (!opened) {
-        snprintf(why, COUNTERS_WHY_SIZE, "cannot load the eBPF counters: out of memory");
-        return -ENOMEM;
-    }
+    if (!opened)
+        return EXPLAIN(why, -ENOMEM, "cannot load the eBPF counters: out of memory");
     error = programs_load(&opened->programs, port, why);
     if (error) {
         free(opened);

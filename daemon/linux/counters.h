@@ -5,15 +5,12 @@
 #define CLOGB_LINUX_COUNTERS_H
 
 #include "base/address.h"
+#include "base/why.h"
 #include "bpf/counters.h"
-
-enum {
-    COUNTERS_WHY_SIZE = 256,
-};
 
 struct counters;
 
-int counters_open(struct counters **counters, uint16_t port, char why[COUNTERS_WHY_SIZE]);
+int counters_open(struct counters **counters, uint16_t port, char why[WHY_SIZE]);
 /* Detaches our programs, and only ours. */
 void counters_close(struct counters *counters);
 /* NULL, or one line on what is not counted although the rest works (no tracepoints). */
@@ -21,7 +18,7 @@ const char *counters_shortfall(const struct counters *counters);
 
 /* Replaces any copy that an earlier run left. `ethernet`: frames have an Ethernet header. */
 int counters_attach(struct counters *counters, uint32_t interface, bool ethernet,
-                    char why[COUNTERS_WHY_SIZE]);
+                    char why[WHY_SIZE]);
 /* The interface may be gone already. */
 void counters_detach(struct counters *counters, uint32_t interface);
 

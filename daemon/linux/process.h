@@ -2,13 +2,8 @@
 #ifndef CLOGB_LINUX_PROCESS_H
 #define CLOGB_LINUX_PROCESS_H
 
+#include "base/units.h"
 #include "base/why.h"
-
-#include <stdint.h>
-
-enum {
-    US_PER_S = 1000000,
-};
 
 uint64_t process_now_us(void);
 /* Raises the priority and the number of open files, as far as it may. */

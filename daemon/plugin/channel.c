@@ -1,5 +1,7 @@
 #include "plugin/channel.h"
 
+#include "linux/process.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <stdarg.h>
@@ -8,7 +10,6 @@
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
-#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -17,14 +18,6 @@ enum {
     READ_SIZE = 4096,
     MAX_ANSWER_SIZE = 64 << 20, /* far above any running configuration */
 };
-
-uint64_t channel_now_us(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
-}
 
 int channel_fail(struct channel *channel, int error, const char *cure, const char *format, ...)
 {
@@ -45,7 +38,7 @@ int channel_no_memory(struct channel *channel)
 
 static int broken(struct channel *channel, int error)
 {
-    char cure[PLUGIN_WHY_SIZE];
+    char cure[WHY_SIZE];
 
     channel_close(channel);
     if (error == ETIMEDOUT || error == EAGAIN)
@@ -107,14 +100,14 @@ static int receive(struct channel *channel)
 
 int channel_ask(struct channel *channel, const char *request, size_t size)
 {
-    uint64_t deadline_us = channel_now_us() + ANSWER_US;
+    uint64_t deadline_us = process_now_us() + ANSWER_US;
 
     /* One short request at a time always fits the socket's buffer. */
     if (size && send(channel->fd, request, size, MSG_NOSIGNAL) < 0)
         return broken(channel, errno);
     channel->size = 0;
     while (!channel->size || !channel->complete(channel->answer, channel->size)) {
-        uint64_t now_us = channel_now_us(), give_up_us = channel->give_up_us;
+        uint64_t now_us = process_now_us(), give_up_us = channel->give_up_us;
         bool late = now_us > deadline_us || (give_up_us && now_us > give_up_us);
         int error = late ? ETIMEDOUT : receive(channel);
         if (error)

@@ -3,10 +3,11 @@
 #ifndef CLOGB_PLUGIN_CHANNEL_H
 #define CLOGB_PLUGIN_CHANNEL_H
 
+#include "base/why.h"
 #include "plugin/plugin.h"
 
 struct trouble {
-    char what[PLUGIN_WHY_SIZE], cure[PLUGIN_WHY_SIZE];
+    char what[WHY_SIZE], cure[WHY_SIZE];
 };
 
 struct channel {
@@ -20,8 +21,6 @@ struct channel {
     _Atomic uint64_t give_up_us; /* another thread may set it to end all waiting; 0: never */
     struct trouble trouble;
 };
-
-uint64_t channel_now_us(void);
 
 /* -ENOENT if the daemon is not running. */
 int channel_connect(struct channel *channel);

@@ -1,5 +1,7 @@
 #include "plugin/costs.h"
 
+#include "base/units.h"
+
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -125,7 +127,7 @@ static bool judge(struct segment *segment, const struct plugin_settings *setting
         (segment->drained && segment->answered_us - segment->drained_us < FAREWELL_US))
         return false;
     ask(segment, COST_MAX, true);
-    return now_us - segment->answered_us < settings->hold_s * UINT64_C(1000000);
+    return now_us - segment->answered_us < settings->hold_s * SECOND;
 }
 
 bool costs_conclude(struct segments *segments, const struct plugin_settings *settings,

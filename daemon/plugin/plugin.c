@@ -3,6 +3,7 @@
  * speaks that daemon's language (bird.c, frr.c). */
 #include "plugin/plugin.h"
 
+#include "linux/process.h"
 #include "plugin/worker.h"
 
 #include <errno.h>
@@ -45,7 +46,7 @@ static void on_late_scan(evutil_socket_t fd, short events, void *plugin)
 {
     (void)fd;
     (void)events;
-    scan(plugin, channel_now_us());
+    scan(plugin, process_now_us());
 }
 
 void plugin_update(struct plugin *plugin, const struct mesh *mesh, uint64_t now_us)
@@ -80,8 +81,7 @@ static int start(struct plugin *plugin, struct event_base *base, const char *sta
 }
 
 int plugin_open(struct plugin **opened, struct event_base *base,
-                const struct plugin_settings *settings, const char *state_dir,
-                char why[PLUGIN_WHY_SIZE])
+                const struct plugin_settings *settings, const char *state_dir, char why[WHY_SIZE])
 {
     struct plugin *plugin = calloc(1, sizeof *plugin);
     int error = -ENOMEM;
@@ -91,7 +91,7 @@ int plugin_open(struct plugin **opened, struct event_base *base,
         error = start(plugin, base, state_dir);
     }
     if (error) {
-        snprintf(why, PLUGIN_WHY_SIZE, "cannot start plugin mode: %s", strerror(-error));
+        why_format(why, "cannot start plugin mode: %s", strerror(-error));
         plugin_close(plugin);
         return error;
     }
@@ -100,8 +100,7 @@ int plugin_open(struct plugin **opened, struct event_base *base,
 }
 
 /* Many networks run only one of FRR's two daemons, so one idle worker is no problem. */
-bool plugin_problem(const struct plugin *plugin, char what[PLUGIN_WHY_SIZE],
-                    char cure[PLUGIN_WHY_SIZE])
+bool plugin_problem(const struct plugin *plugin, char what[WHY_SIZE], char cure[WHY_SIZE])
 {
     struct trouble trouble = {0};
     size_t idle = 0;
@@ -112,8 +111,8 @@ bool plugin_problem(const struct plugin *plugin, char what[PLUGIN_WHY_SIZE],
         idle += health == WORKER_IDLE;
         troubled = health == WORKER_TROUBLED;
     }
-    memcpy(what, trouble.what, PLUGIN_WHY_SIZE);
-    memcpy(cure, trouble.cure, PLUGIN_WHY_SIZE);
+    memcpy(what, trouble.what, WHY_SIZE);
+    memcpy(cure, trouble.cure, WHY_SIZE);
     return troubled || idle == plugin->worker_count;
 }
 

@@ -1,6 +1,7 @@
 #include "plugin/worker.h"
 
 #include "linux/log.h"
+#include "linux/process.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -71,7 +72,7 @@ static int change_costs(struct worker *worker)
 {
     int result = worker->engine->apply(worker->state, &worker->ports);
 
-    worker->next_change_us = channel_now_us() + worker->settings->interval_ms * UINT64_C(1000);
+    worker->next_change_us = process_now_us() + worker->settings->interval_ms * MILLISECOND;
     if (result < 0)
         return result;
     worker->warning = result ? worker->channel.trouble : (struct trouble){0};
@@ -110,7 +111,7 @@ static int run_round(struct worker *worker, bool give_back)
     if (error)
         return error;
     if (plan(worker, give_back)) {
-        if (give_back || channel_now_us() >= worker->next_change_us)
+        if (give_back || process_now_us() >= worker->next_change_us)
             error = change_costs(worker);
         else
             worker->unfinished = true;
@@ -143,15 +144,15 @@ static void report(struct worker *worker, int error)
 /* Waits until the next round is due. Returns false to stop. */
 static bool rest(struct worker *worker)
 {
-    uint64_t survey_us = channel_now_us() + SURVEY_US;
+    uint64_t survey_us = process_now_us() + SURVEY_US;
 
     pthread_mutex_lock(&worker->lock);
     while (!worker->stopping) {
         bool work = worker->news || worker->unfinished;
         uint64_t due_us = work ? MIN(survey_us, worker->next_change_us) : survey_us;
-        if (channel_now_us() >= due_us)
+        if (process_now_us() >= due_us)
             break;
-        struct timespec due = {(time_t)(due_us / 1000000), (long)(due_us % 1000000 * 1000)};
+        struct timespec due = {(time_t)(due_us / SECOND), (long)(due_us % SECOND * 1000)};
         pthread_cond_timedwait(&worker->wake, &worker->lock, &due);
     }
     bool go_on = !worker->stopping;
@@ -245,7 +246,7 @@ enum worker_health worker_health(struct worker *worker, struct trouble *trouble)
 
 void worker_stop(struct worker *worker)
 {
-    worker->channel.give_up_us = channel_now_us() + STOP_US;
+    worker->channel.give_up_us = process_now_us() + STOP_US;
     pthread_mutex_lock(&worker->lock);
     worker->stopping = true;
     pthread_cond_signal(&worker->wake);

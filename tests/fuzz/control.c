@@ -44,7 +44,7 @@ static void check_refusal(const char *why)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
     struct request request;
 
     if (request_from_line(&request, (const char *)data, size, why) == 0)

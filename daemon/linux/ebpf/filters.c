@@ -79,8 +79,7 @@ static const char *cure_for(int error)
     }
 }
 
-int filters_attach(uint32_t interface, const int programs[EBPF_DIRECTIONS],
-                   char why[COUNTERS_WHY_SIZE])
+int filters_attach(uint32_t interface, const int programs[EBPF_DIRECTIONS], char why[WHY_SIZE])
 {
     struct bpf_tc_hook ingress = hook_of(interface, CLOGB_RX);
     struct bpf_tc_hook egress = hook_of(interface, CLOGB_TX);
@@ -95,8 +94,8 @@ int filters_attach(uint32_t interface, const int programs[EBPF_DIRECTIONS],
         error = -EBUSY;
     if (error) {
         filters_detach(interface);
-        snprintf(why, COUNTERS_WHY_SIZE, "cannot attach the eBPF counters (%s): %s",
-                 strerror(-error), cure_for(error));
+        why_format(why, "cannot attach the eBPF counters (%s): %s", strerror(-error),
+                   cure_for(error));
     }
     return error;
 }

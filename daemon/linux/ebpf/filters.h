@@ -6,8 +6,7 @@
 #include "linux/counters.h"
 
 /* `programs` has a descriptor for each direction. Attaches both, or leaves neither. */
-int filters_attach(uint32_t interface, const int programs[EBPF_DIRECTIONS],
-                   char why[COUNTERS_WHY_SIZE]);
+int filters_attach(uint32_t interface, const int programs[EBPF_DIRECTIONS], char why[WHY_SIZE]);
 void filters_detach(uint32_t interface);
 
 #endif

@@ -104,7 +104,7 @@ static void try_trace(struct programs *programs, uint16_t port)
                  : "use Linux 5.19 or later, with BTF at /sys/kernel/btf/vmlinux");
 }
 
-int programs_load(struct programs *programs, uint16_t port, char why[COUNTERS_WHY_SIZE])
+int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE])
 {
     int error;
 
@@ -116,11 +116,11 @@ int programs_load(struct programs *programs, uint16_t port, char why[COUNTERS_WH
     error = load_count(programs, port);
     if (error) {
         programs_unload(programs);
-        snprintf(why, COUNTERS_WHY_SIZE, "cannot load the eBPF counters (%s): %s", strerror(-error),
-                 error == -EPERM || error == -EACCES
-                     ? "give clogbd CAP_BPF and CAP_NET_ADMIN"
-                     : "use Linux 5.12 or later with CONFIG_BPF_SYSCALL, and leave 4 MiB free");
-        return error;
+        return EXPLAIN(
+            why, error, "cannot load the eBPF counters (%s): %s", strerror(-error),
+            error == -EPERM || error == -EACCES
+                ? "give clogbd CAP_BPF and CAP_NET_ADMIN"
+                : "use Linux 5.12 or later with CONFIG_BPF_SYSCALL, and leave 4 MiB free");
     }
     try_trace(programs, port);
 #ifdef __GLIBC__

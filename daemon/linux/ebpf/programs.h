@@ -8,7 +8,7 @@
 struct programs {
     struct count_bpf *count;
     struct trace_bpf *trace; /* NULL if `shortfall` says why */
-    char shortfall[COUNTERS_WHY_SIZE];
+    char shortfall[WHY_SIZE];
     uint64_t salt;
     /* Descriptors: of the tc programs, by direction, and of the maps. `transit` may be -1. */
     int ethernet[EBPF_DIRECTIONS], bare_ip[EBPF_DIRECTIONS];
@@ -19,7 +19,7 @@ struct programs {
 };
 
 /* Also starts the tracepoints, if it can. After a failure, nothing is left to unload. */
-int programs_load(struct programs *programs, uint16_t port, char why[COUNTERS_WHY_SIZE]);
+int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE]);
 void programs_unload(struct programs *programs);
 
 #endif

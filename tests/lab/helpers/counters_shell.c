@@ -36,7 +36,7 @@ static void snapshot(struct counters *counters, const char *const *words)
 /* attach INTERFACE ethernet|ip */
 static void attach(struct counters *counters, const char *const *words)
 {
-    char why[COUNTERS_WHY_SIZE] = "";
+    char why[WHY_SIZE] = "";
 
     counters_attach(counters, if_nametoindex(words[1]), !strcmp(words[2], "ethernet"), why);
     printf("\"%s\"\n", why);
@@ -105,7 +105,7 @@ static void run(struct counters *counters, char *line)
 
 int main(void)
 {
-    char why[COUNTERS_WHY_SIZE] = "", line[256];
+    char why[WHY_SIZE] = "", line[256];
     struct counters *counters = NULL;
 
     setvbuf(stdout, NULL, _IOLBF, 0);

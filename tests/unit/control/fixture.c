@@ -23,20 +23,20 @@ static void give_facts(void *context, struct control_facts *facts)
     *facts = ((struct fixture *)context)->facts;
 }
 
-static int reload(void *context, char why[CONTROL_WHY_SIZE])
+static int reload(void *context, char why[WHY_SIZE])
 {
     const struct fixture *fixture = context;
 
-    snprintf(why, CONTROL_WHY_SIZE, "%s", fixture->refusal ? fixture->refusal : "");
+    snprintf(why, WHY_SIZE, "%s", fixture->refusal ? fixture->refusal : "");
     return fixture->refusal ? -EINVAL : 0;
 }
 
-static int drain(void *context, const char *interface, bool drained, char why[CONTROL_WHY_SIZE])
+static int drain(void *context, const char *interface, bool drained, char why[WHY_SIZE])
 {
     struct mesh *mesh = &((struct fixture *)context)->mesh;
 
     if (strcmp(interface, mesh->interface.name) != 0) {
-        snprintf(why, CONTROL_WHY_SIZE, "no interface %s", interface);
+        snprintf(why, WHY_SIZE, "no interface %s", interface);
         return -ENODEV;
     }
     mesh->interface.drained = mesh->link.drained = drained;
@@ -82,7 +82,7 @@ static void fill_mesh(struct mesh *mesh)
 int fixture_setup(void **state)
 {
     struct fixture *fixture = calloc(1, sizeof(*fixture));
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
 
     if (!fixture)
         return -1;

@@ -25,7 +25,7 @@ static int reserve_port(struct sockaddr_storage *address)
 
 static int setup(void **state)
 {
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
 
     if (fixture_setup(state))
         return -1;
@@ -116,7 +116,7 @@ static void test_refused_settings_leave_the_old_address(void **state)
 {
     struct fixture *fixture = *state;
     struct control_settings settings = fixture->settings;
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
     int fd = reserve_port(&settings.metrics);
 
     settings.group = "no-such-group";

@@ -20,7 +20,7 @@ static int reports;
 
 static void install(struct fixture *fixture, const char *body)
 {
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
     int pair[2];
 
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair), 0);
@@ -120,7 +120,7 @@ static void test_a_hung_run_is_killed_with_its_children(void **state)
 
 static void test_what_cannot_run_is_refused_at_once(void **state)
 {
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
 
     (void)state;
     assert_int_equal(hook_check("/bin/echo hello", why), -ENOENT);

@@ -105,7 +105,7 @@ static void test_a_follower_gets_the_past_and_then_the_news(void **state)
 
 static int open_again(struct fixture *fixture, struct control **control)
 {
-    char why[CONTROL_WHY_SIZE];
+    char why[WHY_SIZE];
 
     return control_open(control, fixture->base, &fixture->settings, &fixture->host, why);
 }
@@ -136,7 +136,7 @@ static void test_only_a_stale_socket_is_replaced(void **state)
 static void test_the_socket_is_for_one_group_at_most(void **state)
 {
     struct fixture *fixture = *state;
-    char group[16], why[CONTROL_WHY_SIZE];
+    char group[16], why[WHY_SIZE];
     struct stat info;
 
     assert_int_equal(stat(fixture->path, &info), 0);

@@ -9,7 +9,7 @@
 #include <errno.h>
 #include <string.h>
 
-static char why[PLUGIN_WHY_SIZE];
+static char why[WHY_SIZE];
 
 static void defaults_follow_the_engine_and_zero_is_a_value(void **state)
 {

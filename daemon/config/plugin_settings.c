@@ -1,9 +1,9 @@
-/* The [plugin] section: its keys, their ranges and their defaults. */
-#include "plugin/plugin.h"
+#include "config/plugin_settings.h"
 
 #include <ctype.h>
 #include <errno.h>
-#include <stdio.h>
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -41,8 +41,7 @@ enum {
 
 static int refuse(const char *key, const char *value, const char *expected, char *why)
 {
-    snprintf(why, PLUGIN_WHY_SIZE, "%s is \"%.80s\"; expected %s", key, value, expected);
-    return -EINVAL;
+    return EXPLAIN(why, -EINVAL, "%s is \"%.80s\"; expected %s", key, value, expected);
 }
 
 static int set_number(struct plugin_settings *settings, size_t index, const char *value, char *why)
@@ -85,7 +84,7 @@ static int set_path(char *path, const char *key, const char *value, char *why)
 }
 
 int plugin_settings_set(struct plugin_settings *settings, const char *key, const char *value,
-                        char why[PLUGIN_WHY_SIZE])
+                        char why[WHY_SIZE])
 {
     for (size_t i = 0; i < NUMBER_COUNT; i++)
         if (!strcmp(key, numbers[i].key))
@@ -102,14 +101,14 @@ int plugin_settings_set(struct plugin_settings *settings, const char *key, const
         settings->worst = !strcasecmp(value, "worst");
         return 0;
     }
-    snprintf(why, PLUGIN_WHY_SIZE,
-             "[plugin] has no key \"%.80s\"; expected engine, socket, config, scale, interval, "
-             "steps, shared or hold",
-             key);
-    return -EINVAL;
+    return EXPLAIN(
+        why, -EINVAL,
+        "[plugin] has no key \"%.80s\"; expected engine, socket, config, scale, interval, "
+        "steps, shared or hold",
+        key);
 }
 
-int plugin_settings_check(const struct plugin_settings *settings, char why[PLUGIN_WHY_SIZE])
+int plugin_settings_check(const struct plugin_settings *settings, char why[WHY_SIZE])
 {
     bool frr = !strcmp(settings->engine, "frr");
     bool used = settings->given || settings->socket[0] || settings->config[0] || settings->worst;
@@ -123,8 +122,7 @@ int plugin_settings_check(const struct plugin_settings *settings, char why[PLUGI
         fault = "socket is too long for a Unix socket; use a shorter path";
     if (!fault)
         return 0;
-    snprintf(why, PLUGIN_WHY_SIZE, "[plugin] %s", fault);
-    return -EINVAL;
+    return EXPLAIN(why, -EINVAL, "[plugin] %s", fault);
 }
 
 struct plugin_settings plugin_settings_complete(const struct plugin_settings *settings)
