@@ -10,6 +10,7 @@ enum {
     IP_NONE = 0,
     IP_V4 = 4,
     IP_V6 = 6,
+    IP_FAMILIES = 2,
     IP_TEXT_SIZE = 52, /* the longest prefix as text, with its NUL */
 };
 
@@ -22,6 +23,17 @@ struct ip_prefix {
     struct ip_address address; /* host bits are zero */
     uint8_t length;
 };
+
+/* For arrays of IP_FAMILIES. */
+static inline size_t family_index(uint8_t family)
+{
+    return family == IP_V6;
+}
+
+static inline uint8_t family_at(size_t index)
+{
+    return index ? IP_V6 : IP_V4;
+}
 
 /* 4, 16, or 0 for no family. */
 size_t ip_size(uint8_t family);

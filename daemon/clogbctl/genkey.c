@@ -1,3 +1,4 @@
+/* `genkey`: a new key, as a line for the key file. */
 #include "clogbctl/command.h"
 #include "mesh/mesh.h"
 

@@ -1,12 +1,19 @@
 #include "clogbd/daemon.h"
 
+#include "clogbd/forwarding.h"
+#include "clogbd/identity.h"
 #include "clogbd/notify.h"
+#include "clogbd/problems.h"
+#include "clogbd/stop.h"
+#include "config/config_keys.h"
 #include "linux/log.h"
+#include "linux/loop.h"
+#include "linux/process.h"
+#include "plugin/plugin.h"
 
 #include <errno.h>
-#include <event2/event.h>
 #include <signal.h>
-#include <stdlib.h>
+#include <sodium.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -17,164 +24,338 @@ enum {
     STOPPING_POLL_US = 20000,
 };
 
-static void on_packet(void *context, const struct mesh_datagram *datagram)
+struct daemon {
+    const struct flags *flags;
+    struct config *config;
+    uint64_t started_us, tick_us;
+    int claim;
+    struct udp *udp;
+    struct loop *loop;
+    struct devices *devices;
+    struct counters *counters;
+    char no_counters[WHY_SIZE]; /* why they could not be loaded, or empty */
+    struct routing *routing;
+    struct control *control;
+    struct identity *identity;
+    struct mesh *mesh;
+    struct plugin *plugin;
+    struct interfaces *interfaces;
+    struct forwarding *forwarding;
+    struct problems_logged logged;
+    struct stop stop;
+};
+
+static void configure_core(struct daemon *daemon)
+{
+    const struct config *config = daemon->config;
+    struct mesh_settings settings = {
+        .key_count = config->keys.count,
+        .control_kbit = config->control_kbit,
+        .no_transit = forwarding_off(daemon->forwarding) || daemon->stop.kind,
+    };
+
+    memcpy(settings.name, config->name, sizeof(settings.name));
+    memcpy(settings.keys, config->keys.bytes, sizeof(settings.keys));
+    mesh_configure(daemon->mesh, &settings);
+    sodium_memzero(&settings, sizeof(settings));
+}
+
+static void check_forwarding(struct daemon *daemon)
+{
+    if (forwarding_check(daemon->forwarding))
+        configure_core(daemon);
+}
+
+static int update_prefixes(struct daemon *daemon)
+{
+    forwarding_changed(daemon->forwarding);
+    return routing_update(daemon->routing, daemon->mesh);
+}
+
+/* What the core asks for. */
+
+static void on_send(void *context, const struct mesh_datagram *datagram)
+{
+    interfaces_send(((struct daemon *)context)->interfaces, datagram);
+}
+
+static void on_link_open(void *context, uint32_t link, uint32_t interface,
+                         const struct ip_address *address)
+{
+    counters_link_open(((struct daemon *)context)->counters, link, interface, address);
+}
+
+static void on_link_close(void *context, uint32_t link)
+{
+    counters_link_close(((struct daemon *)context)->counters, link);
+}
+
+static bool on_snapshot(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
+                        uint64_t tag, struct clogb_snapshot *snapshot)
+{
+    return counters_snapshot(((struct daemon *)context)->counters, link, direction, seq, tag,
+                             snapshot);
+}
+
+static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via)
+{
+    struct daemon *daemon = context;
+    bool usable = via && interfaces_has(daemon->interfaces, via->interface);
+
+    if (routing_set(daemon->routing, prefix, usable ? via : NULL,
+                    usable && interfaces_direct(daemon->interfaces, via->interface)))
+        forwarding_changed(daemon->forwarding);
+}
+
+static void on_commit(void *context)
+{
+    routing_commit(((struct daemon *)context)->routing);
+}
+
+static bool on_behind(void *context)
+{
+    return routing_behind(((struct daemon *)context)->routing);
+}
+
+static bool on_accept(void *context, const struct ip_prefix *prefix)
+{
+    return config_accepts(((struct daemon *)context)->config, prefix);
+}
+
+static void on_event(void *context, const struct mesh_event *event)
 {
     struct daemon *daemon = context;
 
-    mesh_receive(daemon->mesh, datagram, process_now_us());
+    if (event->kind == MESH_EVENT_CLONE || event->kind == MESH_EVENT_REFUSED)
+        log_warning("%s", event->text);
+    else
+        log_info("%s", event->text);
+    if (event->kind == MESH_EVENT_SETTLED)
+        routing_settle(daemon->routing);
+    if (event->kind == MESH_EVENT_CLONE && identity_cloned(daemon->identity, event))
+        daemon->tick_us = 0;
+    control_event(daemon->control, event);
 }
 
-/* The loop does the work, whatever woke it. */
-static void on_wake(evutil_socket_t fd, short what, void *context)
+/* What the operator asks for. */
+
+static void on_facts(void *context, struct control_facts *facts)
 {
-    (void)fd, (void)what, (void)context;
+    struct daemon *daemon = context;
+    char what[WHY_SIZE], cure[WHY_SIZE];
+
+    *facts = (struct control_facts){
+        .mesh = daemon->mesh,
+        .uptime_s = (process_now_us() - daemon->started_us) / SECOND,
+        .ebpf = daemon->counters != NULL,
+        .authenticated = daemon->config->auth,
+        .plugin = daemon->plugin ? daemon->config->plugin.engine : NULL,
+        .netlink_overflows = devices_overflows(daemon->devices),
+    };
+    /* The list has a limit, so those that come once for each interface come last. */
+    forwarding_report_off(daemon->forwarding, facts);
+    routing_report(daemon->routing, facts);
+    if (daemon->plugin && plugin_problem(daemon->plugin, what, cure))
+        problems_add(facts, "plugin", cure, "%s", what);
+    if (daemon->no_counters[0])
+        problems_add_uncounted(facts, "no-ebpf", "without eBPF, links are judged by",
+                               daemon->no_counters);
+    identity_report(daemon->identity, facts);
+    interfaces_report(daemon->interfaces, facts);
+    forwarding_report_filters(daemon->forwarding, facts);
 }
 
-static void on_signal(evutil_socket_t number, short what, void *context)
+/* Reads and checks everything, then takes the steps that can fail and be undone. */
+static int prepare_reload(struct daemon *daemon, struct config *fresh, char why[WHY_SIZE])
 {
+    int result = config_load(fresh, daemon->flags, why);
+
+    if (result < 0)
+        return result;
+
+    const char *fixed = config_fixed_change(daemon->config, fresh);
+    if (fixed)
+        return EXPLAIN(why, -EINVAL,
+                       "%s cannot change while clogbd runs; restart it, or change it back", fixed);
+
+    const struct control_settings settings = control_settings_of(fresh);
+    result = control_configure(daemon->control, &settings, why);
+    if (result == 0 && routing_watch(daemon->routing, fresh) < 0) {
+        const struct control_settings old = control_settings_of(daemon->config);
+        control_configure(daemon->control, &old, why);
+        return EXPLAIN(why, -ENOMEM, "out of memory");
+    }
+    return result;
+}
+
+/* `fresh` becomes the old configuration. */
+static void apply_reload(struct daemon *daemon, struct config *fresh)
+{
+    struct config old = *daemon->config;
+
+    *daemon->config = *fresh;
+    *fresh = old;
+    configure_core(daemon);
+    update_prefixes(daemon);
+    if (daemon->config->count_drops != old.count_drops)
+        routing_recount(daemon->routing, daemon->mesh);
+    interfaces_update(daemon->interfaces, daemon->mesh, false);
+    check_forwarding(daemon);
+    explicit_bzero(&old, sizeof(old));
+}
+
+static int on_reload(void *context, char why[WHY_SIZE])
+{
+    struct daemon *daemon = context;
+    struct config fresh;
+
+    if (daemon->stop.kind)
+        return EXPLAIN(why, -EBUSY, "clogbd is stopping; start it again");
+    notify_reloading();
+
+    int result = prepare_reload(daemon, &fresh, why);
+    if (result == 0) {
+        apply_reload(daemon, &fresh);
+        log_info("configuration reloaded");
+    } else {
+        log_error("reload failed, and the old configuration stays: %s", why);
+    }
+    config_free(&fresh);
+    notify_ready();
+    return result;
+}
+
+static int on_drain(void *context, const char *interface, bool drained, char why[WHY_SIZE])
+{
+    struct daemon *daemon = context;
+
+    return interfaces_drain(daemon->interfaces, daemon->mesh, interface, drained, why);
+}
+
+static void on_signal(int number, short what, void *context)
+{
+    struct daemon *daemon = context;
     char why[WHY_SIZE];
 
     (void)what;
-    if (number == SIGHUP)
-        reload(context, why);
-    else
-        stop_begin(context, number == SIGUSR2 ? STOP_FOR_RESTART : STOP_FOR_GOOD);
+    if (number == SIGHUP) {
+        on_reload(daemon, why);
+    } else if (!daemon->stop.kind) {
+        daemon->stop.kind = number == SIGUSR2 ? STOP_FOR_RESTART : STOP_FOR_GOOD;
+        daemon->stop.begun_us = process_now_us();
+        log_info("stopping: asking the other routers to go around this one");
+        notify_stopping();
+        configure_core(daemon);
+    }
+}
+
+/* What the kernel reports. */
+
+static void on_packet(void *context, const struct mesh_datagram *datagram)
+{
+    mesh_receive(((struct daemon *)context)->mesh, datagram, process_now_us());
+}
+
+static void on_presence_changed(void *context)
+{
+    update_prefixes(context);
 }
 
 static void on_devices_changed(void *context)
 {
     struct daemon *daemon = context;
 
-    routing_update(daemon);
-    interfaces_update(daemon, false);
+    update_prefixes(daemon);
+    interfaces_update(daemon->interfaces, daemon->mesh, false);
     for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));)
-        if (daemon->routes && each->disturbed && interfaces_find(daemon, each->index))
-            routes_refresh(daemon->routes, each->index);
-    if (daemon->routes)
-        routes_retry(daemon->routes);
-    route_monitor_recheck(daemon->monitor);
+        if (each->disturbed && interfaces_has(daemon->interfaces, each->index))
+            routing_refresh(daemon->routing, each->index);
+    routing_recheck(daemon->routing);
 }
 
 static void on_device_removed(void *context, uint32_t index)
 {
-    interfaces_remove(context, index);
+    struct daemon *daemon = context;
+
+    interfaces_remove(daemon->interfaces, daemon->mesh, index);
+    forwarding_changed(daemon->forwarding);
 }
 
 static void on_sysctl_changed(void *context)
 {
-    forwarding_changed(context);
+    forwarding_changed(((struct daemon *)context)->forwarding);
 }
 
-static void on_facts(void *context, struct control_facts *facts)
-{
-    struct daemon *daemon = context;
+/* The daemon's life. */
 
-    *facts = (struct control_facts){
-        .mesh = daemon->mesh,
-        .uptime_s = (process_now_us() - daemon->started_us) / SECOND,
-        .ebpf = daemon->counters != NULL,
-        .authenticated = daemon->config.auth,
-        .plugin = daemon->plugin ? daemon->config.plugin.engine : NULL,
-        .netlink_overflows =
-            devices_overflows(daemon->devices) + route_monitor_overflows(daemon->monitor),
-    };
-    if (daemon->routes) {
-        const struct routes_status *status = routes_status(daemon->routes);
-        facts->kernel_routes = status->installed;
-        facts->routes_repaired = status->repaired;
-        facts->netlink_errors = status->errors;
-    }
-    problems_list(daemon, facts);
-}
-
-static int on_reload(void *context, char why[WHY_SIZE])
-{
-    return reload(context, why);
-}
-
-static int on_drain(void *context, const char *interface, bool drained, char why[WHY_SIZE])
-{
-    return interfaces_drain(context, interface, drained, why);
-}
-
-static int open_events(struct daemon *daemon)
-{
-    static const int signals[DAEMON_SIGNALS] = {SIGHUP, SIGINT, SIGTERM, SIGUSR2};
-    struct event_config *options = event_config_new();
-
-    if (!options)
-        return -ENOMEM;
-    event_config_set_flag(options, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NOLOCK);
-    daemon->base = event_base_new_with_config(options);
-    event_config_free(options);
-    if (!daemon->base)
-        return -ENOMEM;
-    for (size_t i = 0; i < DAEMON_SIGNALS; i++) {
-        daemon->signals[i] = evsignal_new(daemon->base, signals[i], on_signal, daemon);
-        if (!daemon->signals[i] || event_add(daemon->signals[i], NULL) < 0)
-            return -ENOMEM;
-    }
-    daemon->timer = evtimer_new(daemon->base, on_wake, NULL);
-    daemon->packets =
-        event_new(daemon->base, udp_fd(daemon->udp), EV_READ | EV_PERSIST, on_wake, NULL);
-    return daemon->timer && daemon->packets && event_add(daemon->packets, NULL) == 0 ? 0 : -ENOMEM;
-}
-
-static int open_network(struct daemon *daemon, char why[WHY_SIZE])
+static int open_kernel(struct daemon *daemon, char why[WHY_SIZE])
 {
     const struct devices_host host = {daemon, on_devices_changed, on_device_removed,
                                       on_sysctl_changed};
-    int result = udp_open(&daemon->udp, (uint16_t)daemon->config.port);
+    uint16_t port = (uint16_t)daemon->config->port;
+    int result = udp_open(&daemon->udp, port);
 
     if (result < 0)
         return EXPLAIN(why, result,
                        "cannot use UDP port %u: %s; free it, or set another port on every router",
-                       daemon->config.port, strerror(-result));
-    if (open_events(daemon) < 0)
+                       port, strerror(-result));
+    daemon->loop = loop_new(udp_fd(daemon->udp), on_signal, daemon);
+    if (!daemon->loop)
         return EXPLAIN(why, -ENOMEM, "cannot start the event loop; allow more memory and files");
-    result = devices_open(&daemon->devices, daemon->base, &host);
+    result = devices_open(&daemon->devices, loop_base(daemon->loop), &host);
     if (result < 0)
         return EXPLAIN(why, result, "cannot list the interfaces: %s; allow AF_NETLINK sockets",
                        strerror(-result));
+    if (daemon->config->ebpf && counters_open(&daemon->counters, port, daemon->no_counters) < 0)
+        daemon->counters = NULL;
     return 0;
 }
 
-static void open_counters(struct daemon *daemon)
+static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
 {
-    char why[WHY_SIZE];
+    const struct config *config = daemon->config;
+    struct event_base *base = loop_base(daemon->loop);
+    const struct routing_needs routing = {config,           base,   daemon->devices,
+                                          daemon->counters, daemon, on_presence_changed};
+    const struct control_settings settings = control_settings_of(config);
+    const struct control_host control = {daemon, on_facts, on_reload, on_drain};
+    const struct mesh_host host = {
+        .context = daemon,
+        .send = on_send,
+        .link_open = on_link_open,
+        .link_close = on_link_close,
+        .snapshot = daemon->counters ? on_snapshot : NULL,
+        .route = on_route,
+        .commit = on_commit,
+        .behind = on_behind,
+        .accept = on_accept,
+        .event = on_event,
+    };
 
-    if (!daemon->config.ebpf) {
-        log_info("eBPF is switched off: links are judged by probes alone");
-    } else if (counters_open(&daemon->counters, (uint16_t)daemon->config.port, why) < 0) {
-        daemon->counters = NULL;
-        snprintf(daemon->no_counters, sizeof(daemon->no_counters), "%s", why);
-    } else if (counters_shortfall(daemon->counters)) {
-        log_warning("%s", counters_shortfall(daemon->counters));
-    }
+    if (routing_open(&daemon->routing, &routing, why) < 0 ||
+        control_open(&daemon->control, base, &settings, &control, why) < 0 ||
+        identity_open(&daemon->identity, config, &host, &daemon->mesh, why) < 0 ||
+        (config_mode(config) == MESH_MEASURING &&
+         plugin_open(&daemon->plugin, base, &config->plugin, config->state_dir, why) < 0))
+        return -EINVAL;
+    daemon->interfaces = interfaces_new(&(struct interfaces_needs){
+        config, daemon->devices, daemon->udp, daemon->counters, daemon->routing});
+    daemon->forwarding = forwarding_new(
+        &(struct forwarding_needs){config, daemon->devices, daemon->interfaces, daemon->routing});
+    return daemon->interfaces && daemon->forwarding ? 0 : EXPLAIN(why, -ENOMEM, "out of memory");
 }
 
 /* All that can fail comes before the first change to a route or a sysctl. */
 static int start(struct daemon *daemon, char why[WHY_SIZE])
 {
-    const struct control_settings settings = control_settings_of(&daemon->config);
-    const struct control_host host = {daemon, on_facts, on_reload, on_drain};
-
     daemon->claim = process_claim_namespace(why);
-    if (daemon->claim < 0 || open_network(daemon, why) < 0 || routing_open(daemon, why) < 0 ||
-        control_open(&daemon->control, daemon->base, &settings, &host, why) < 0)
+    if (daemon->claim < 0 || open_kernel(daemon, why) < 0 || open_stages(daemon, why) < 0)
         return -EINVAL;
-    open_counters(daemon);
-    if (core_open(daemon, why) < 0)
-        return -EINVAL;
-    if (daemon->mode == MESH_MEASURING &&
-        plugin_open(&daemon->plugin, daemon->base, &daemon->config.plugin, daemon->config.state_dir,
-                    why) < 0)
-        return -EINVAL;
-    if ((daemon->routes && rp_filter_open(&daemon->rp_filter, daemon->config.state_dir) < 0) ||
-        routing_update(daemon) < 0)
+    configure_core(daemon);
+    if (update_prefixes(daemon) < 0)
         return EXPLAIN(why, -ENOMEM, "cannot hold the announced prefixes; announce fewer");
-    interfaces_update(daemon, true);
-    forwarding_check(daemon);
+    interfaces_update(daemon->interfaces, daemon->mesh, true);
+    check_forwarding(daemon);
     return 0;
 }
 
@@ -184,62 +365,76 @@ static void finish(struct daemon *daemon)
         plugin_close(daemon->plugin);
     if (daemon->control)
         control_close(daemon->control);
-    core_close(daemon);
-    interfaces_close(daemon);
+    identity_close(daemon->identity, daemon->mesh);
+    if (daemon->mesh)
+        mesh_free(daemon->mesh);
+    forwarding_free(daemon->forwarding);
+    interfaces_free(daemon->interfaces);
+    routing_close(daemon->routing);
     counters_close(daemon->counters);
-    rp_filter_close(daemon->rp_filter);
-    routing_close(daemon);
     devices_close(daemon->devices);
-    for (size_t i = 0; i < DAEMON_SIGNALS && daemon->signals[i]; i++)
-        event_free(daemon->signals[i]);
-    if (daemon->timer)
-        event_free(daemon->timer);
-    if (daemon->packets)
-        event_free(daemon->packets);
-    if (daemon->base)
-        event_base_free(daemon->base);
+    loop_free(daemon->loop);
     udp_close(daemon->udp);
     if (daemon->claim >= 0)
         close(daemon->claim);
-    config_free(&daemon->config);
+}
+
+/* To the network this is a restart, so the kernel's routes stay until the new core has settled. */
+static void replace_core(struct daemon *daemon, struct mesh *fresh, uint64_t now_us)
+{
+    for (uint32_t link = 0; link < MESH_MAX_NEIGHBOURS; link++)
+        counters_link_close(daemon->counters, link);
+    if (daemon->plugin)
+        plugin_update(daemon->plugin, fresh, now_us);
+    mesh_free(daemon->mesh);
+    daemon->mesh = fresh;
+    routing_disown(daemon->routing);
+    configure_core(daemon);
+    update_prefixes(daemon);
+    interfaces_update(daemon->interfaces, daemon->mesh, true);
 }
 
 static void do_chores(struct daemon *daemon, uint64_t now_us)
 {
-    if (daemon->sysctls_due_us && now_us >= daemon->sysctls_due_us)
-        forwarding_check(daemon);
+    struct control_facts facts;
+
+    if (now_us >= forwarding_due_us(daemon->forwarding))
+        check_forwarding(daemon);
     if (now_us < daemon->tick_us)
         return;
     daemon->tick_us = now_us + TICK_US;
-    core_tick(daemon, now_us);
-    interfaces_tick(daemon, now_us);
-    routing_tick(daemon, now_us);
-    problems_log(daemon);
+
+    struct mesh *fresh = identity_renew(daemon->identity, daemon->mesh, now_us);
+    if (fresh)
+        replace_core(daemon, fresh, now_us);
+    identity_tick(daemon->identity, daemon->mesh, now_us);
+    interfaces_tick(daemon->interfaces, now_us);
+    routing_tick(daemon->routing, now_us);
+    on_facts(daemon, &facts);
+    problems_log(&daemon->logged, &facts);
     notify_alive();
 }
 
-static uint64_t earlier(uint64_t a_us, uint64_t b_us)
+static bool has_stopped(struct daemon *daemon, uint64_t now_us)
 {
-    return a_us < b_us ? a_us : b_us;
+    const struct stop_facts facts = {
+        .config = daemon->config,
+        .mesh = daemon->mesh,
+        .routes = routing_installed(daemon->routing),
+        .all_counted = interfaces_all_counted(daemon->interfaces),
+        .started_us = daemon->started_us,
+        .traffic_us = counters_traffic_us(daemon->counters),
+    };
+    enum stop_verdict verdict = stop_continue(&daemon->stop, &facts, now_us);
+
+    if (verdict == STOP_REMOVE_AND_EXIT) {
+        routing_remove_all(daemon->routing);
+        forwarding_restore(daemon->forwarding);
+    }
+    return verdict != STOP_WAIT;
 }
 
-static void sleep_until(struct daemon *daemon, uint64_t wake_us)
-{
-    uint64_t now_us = process_now_us();
-
-    wake_us = earlier(wake_us, daemon->tick_us + TICK_SLACK_US);
-    if (daemon->sysctls_due_us)
-        wake_us = earlier(wake_us, daemon->sysctls_due_us);
-    if (daemon->stop)
-        wake_us = earlier(wake_us, now_us + STOPPING_POLL_US);
-
-    uint64_t wait_us = wake_us - earlier(wake_us, now_us);
-    struct timeval wait = {(time_t)(wait_us / SECOND), (suseconds_t)(wait_us % SECOND)};
-    evtimer_add(daemon->timer, &wait);
-    event_base_loop(daemon->base, EVLOOP_ONCE);
-}
-
-static void loop(struct daemon *daemon)
+static void run(struct daemon *daemon)
 {
     for (;;) {
         do_chores(daemon, process_now_us());
@@ -249,12 +444,16 @@ static void loop(struct daemon *daemon)
 
         uint64_t now_us = process_now_us();
         uint64_t wake_us = mesh_run(daemon->mesh, now_us);
-        routing_commit(daemon);
+        routing_commit(daemon->routing);
         if (daemon->plugin)
             plugin_update(daemon->plugin, daemon->mesh, now_us);
-        if (daemon->stop && stop_continue(daemon, now_us))
+        if (daemon->stop.kind && has_stopped(daemon, now_us))
             return;
-        sleep_until(daemon, routing_behind(daemon) ? 0 : wake_us);
+        wake_us = min_u64(wake_us, daemon->tick_us + TICK_SLACK_US);
+        wake_us = min_u64(wake_us, forwarding_due_us(daemon->forwarding));
+        if (daemon->stop.kind)
+            wake_us = min_u64(wake_us, now_us + STOPPING_POLL_US);
+        loop_sleep(daemon->loop, routing_behind(daemon->routing) ? 0 : wake_us);
     }
 }
 
@@ -275,31 +474,28 @@ static void announce_start(const struct daemon *daemon)
         [MESH_MEASURING] = "measuring for the OSPF daemon",
     };
 
-    log_info("clogbd %s started as %s (%08x), %s", CLOGB_VERSION, daemon->config.name,
-             daemon->router_id, modes[daemon->mode]);
-    if (!daemon->config.auth)
+    if (!daemon->config->ebpf)
+        log_info("eBPF is switched off: links are judged by probes alone");
+    if (counters_shortfall(daemon->counters))
+        log_warning("%s", counters_shortfall(daemon->counters));
+    log_info("clogbd %s started as %s (%08x), %s", CLOGB_VERSION, daemon->config->name,
+             identity_router_id(daemon->identity), modes[config_mode(daemon->config)]);
+    if (!daemon->config->auth)
         log_warning("authentication is off: any host on the links can change routes");
-    warn_if_exposed(&daemon->config);
+    warn_if_exposed(daemon->config);
     notify_ready();
 }
 
 int daemon_run(const struct flags *flags, struct config *config, char why[WHY_SIZE])
 {
-    struct daemon daemon = {
-        .flags = flags,
-        .config = *config,
-        .mode = config_mode(config),
-        .started_us = process_now_us(),
-    };
+    struct daemon daemon = {.flags = flags, .config = config, .started_us = process_now_us()};
 
-    explicit_bzero(config, sizeof(*config));
-    TAILQ_INIT(&daemon.interfaces);
     process_prepare();
 
     int result = start(&daemon, why);
     if (result == 0) {
         announce_start(&daemon);
-        loop(&daemon);
+        run(&daemon);
     }
     finish(&daemon);
     return result;

@@ -1,68 +1,158 @@
-/* Reads forwarding and rp_filter whenever the kernel says that a setting has changed. A router
- * that would not forward asks the others to go around it. */
-#include "clogbd/daemon.h"
+#include "clogbd/forwarding.h"
 
+#include "clogbd/problems.h"
+#include "linux/process.h"
+#include "linux/rp_filter.h"
 #include "linux/sysctls.h"
+
+#include <stdlib.h>
+#include <string.h>
 
 enum {
     SETTLE_US = 20000, /* one write to `all` is announced once for every interface */
 };
 
-void forwarding_changed(struct daemon *daemon)
+struct harmful_filter {
+    char name[MESH_INTERFACE_NAME_SIZE];
+    enum rp_filter_state state;
+};
+
+struct forwarding {
+    struct forwarding_needs given;
+    struct rp_filter *rp_filter; /* NULL unless routing */
+    uint64_t due_us;
+    bool off[IP_FAMILIES];
+    struct harmful_filter filters[CONTROL_MAX_PROBLEMS];
+    size_t filter_count;
+};
+
+struct forwarding *forwarding_new(const struct forwarding_needs *needs)
 {
-    if (!daemon->sysctls_due_us)
-        daemon->sysctls_due_us = process_now_us() + SETTLE_US;
+    struct forwarding *forwarding = malloc(sizeof(*forwarding));
+
+    if (!forwarding)
+        return NULL;
+    *forwarding = (struct forwarding){.given = *needs, .due_us = NEVER};
+    if (config_mode(needs->config) != MESH_ROUTING ||
+        rp_filter_open(&forwarding->rp_filter, needs->config->state_dir) == 0)
+        return forwarding;
+    forwarding_free(forwarding);
+    return NULL;
 }
 
-static bool in_use(const struct daemon *daemon, uint8_t family)
+void forwarding_free(struct forwarding *forwarding)
 {
-    const struct prefix_set *announced = &daemon->announced;
-
-    /* Sorted, so IPv4 is at the start and IPv6 at the end. */
-    return daemon->routed[family_index(family)] ||
-           (announced->count &&
-            announced->items[family == IP_V4 ? 0 : announced->count - 1].address.family == family);
+    if (forwarding)
+        rp_filter_close(forwarding->rp_filter);
+    free(forwarding);
 }
 
-bool forwarding_off(const struct daemon *daemon, uint8_t family)
+void forwarding_changed(struct forwarding *forwarding)
 {
-    if (daemon->mode != MESH_ROUTING || !in_use(daemon, family))
-        return false;
-    if (family == IP_V6)
-        return !daemon->forwards_v6;
-    for (const struct interface *each = TAILQ_FIRST(&daemon->interfaces); each;
-         each = TAILQ_NEXT(each, entry))
-        if (!each->forwards_v4)
-            return true;
-    return false;
+    forwarding->due_us = min_u64(forwarding->due_us, process_now_us() + SETTLE_US);
+}
+
+uint64_t forwarding_due_us(const struct forwarding *forwarding)
+{
+    return forwarding->due_us;
 }
 
 static bool stays_loose(void *context, uint32_t index)
 {
-    struct daemon *daemon = context;
+    const struct forwarding_needs *given = context;
 
-    return daemon->config.rp_filter == CONFIG_RP_LOOSEN && interfaces_find(daemon, index);
+    return given->config->rp_filter == CONFIG_RP_LOOSEN && interfaces_has(given->interfaces, index);
 }
 
-void forwarding_check(struct daemon *daemon)
+static void check_filter(struct forwarding *forwarding, const struct device *device)
 {
-    daemon->sysctls_due_us = 0;
-    if (daemon->mode != MESH_ROUTING)
-        return;
-    rp_filter_restore(daemon->rp_filter, daemon->devices, stays_loose, daemon);
-    for (struct interface *each = TAILQ_FIRST(&daemon->interfaces); each;
-         each = TAILQ_NEXT(each, entry)) {
-        const struct device *device = devices_find(daemon->devices, each->mesh.index);
-        each->forwards_v4 = sysctl_get("ipv4", device->name, "forwarding") != 0;
-        if (daemon->config.rp_filter == CONFIG_RP_LOOSEN)
-            rp_filter_loosen(daemon->rp_filter, device);
-        each->rp_filter = rp_filter_state(device);
-    }
-    daemon->forwards_v6 = sysctl_get("ipv6", "all", "forwarding") > 0;
+    if (forwarding->given.config->rp_filter == CONFIG_RP_LOOSEN)
+        rp_filter_loosen(forwarding->rp_filter, device);
 
-    bool no_transit = forwarding_off(daemon, IP_V4) || forwarding_off(daemon, IP_V6);
-    if (no_transit != daemon->no_transit) {
-        daemon->no_transit = no_transit;
-        core_configure(daemon);
+    enum rp_filter_state state = rp_filter_state(device);
+    bool harmful = state == RP_FILTER_STRICT || (state == RP_FILTER_UNNUMBERED && device->up &&
+                                                 routing_routed(forwarding->given.routing, IP_V4));
+    if (harmful && forwarding->filter_count < CONTROL_MAX_PROBLEMS) {
+        struct harmful_filter *filter = &forwarding->filters[forwarding->filter_count++];
+        memcpy(filter->name, device->name, sizeof(filter->name));
+        filter->state = state;
     }
+}
+
+bool forwarding_check(struct forwarding *forwarding)
+{
+    struct forwarding_needs *given = &forwarding->given;
+    bool was_off = forwarding_off(forwarding);
+
+    forwarding->due_us = NEVER;
+    if (!forwarding->rp_filter)
+        return false;
+
+    bool forwards[IP_FAMILIES] = {true, sysctl_get("ipv6", "all", "forwarding") > 0};
+    rp_filter_restore(forwarding->rp_filter, given->devices, stays_loose, given);
+    forwarding->filter_count = 0;
+    for (const struct device *each = NULL; (each = devices_next(given->devices, each));) {
+        if (!interfaces_has(given->interfaces, each->index))
+            continue;
+        forwards[family_index(IP_V4)] &= sysctl_get("ipv4", each->name, "forwarding") != 0;
+        check_filter(forwarding, each);
+    }
+    for (size_t i = 0; i < IP_FAMILIES; i++)
+        forwarding->off[i] = !forwards[i] && (routing_routed(given->routing, family_at(i)) ||
+                                              routing_announces(given->routing, family_at(i)));
+    return forwarding_off(forwarding) != was_off;
+}
+
+bool forwarding_off(const struct forwarding *forwarding)
+{
+    return forwarding->off[0] || forwarding->off[1];
+}
+
+void forwarding_restore(struct forwarding *forwarding)
+{
+    rp_filter_restore(forwarding->rp_filter, forwarding->given.devices, NULL, NULL);
+}
+
+void forwarding_report_off(const struct forwarding *forwarding, struct control_facts *facts)
+{
+    static const char *const cures[IP_FAMILIES] = {
+        "run `sysctl -w net.ipv4.ip_forward=1`, and check net.ipv4.conf.*.forwarding",
+        "run `sysctl -w net.ipv6.conf.all.forwarding=1`, or put reject = ::/0 under [filter] and "
+        "restart",
+    };
+
+    for (size_t i = 0; i < IP_FAMILIES; i++)
+        if (forwarding->off[i])
+            problems_add(
+                facts, "forwarding-off", cures[i],
+                "IPv%d forwarding is off, so other routers are asked to go around this one",
+                family_at(i));
+}
+
+static void report_filter(const struct harmful_filter *filter, struct control_facts *facts)
+{
+    const char *name = filter->name;
+    char cure[WHY_SIZE];
+
+    if (filter->state == RP_FILTER_STRICT) {
+        why_format(cure, "run `sysctl -w net/ipv4/conf/%s/rp_filter=2`", name);
+        problems_add(facts, "rp-filter", cure,
+                     "%s: strict rp_filter drops traffic whose replies take another path", name);
+    } else {
+        why_format(cure,
+                   "give it an IPv4 address (the router's own /32 will do), or set rp_filter to 0 "
+                   "for both all and %s",
+                   name);
+        problems_add(
+            facts, "rp-filter", cure,
+            "%s: with no IPv4 address, even loose rp_filter drops traffic whose replies take "
+            "another path",
+            name);
+    }
+}
+
+void forwarding_report_filters(const struct forwarding *forwarding, struct control_facts *facts)
+{
+    for (size_t i = 0; i < forwarding->filter_count; i++)
+        report_filter(&forwarding->filters[i], facts);
 }

@@ -1,9 +1,8 @@
-/* Matches the kernel's devices with the configuration. Each that matches gets the counters, a
- * socket for every family in which it has an address, and a place in the core. Any change of
- * either side leads to the same comparison of what should be with what is. */
-#include "clogbd/daemon.h"
+#include "clogbd/interfaces.h"
 
+#include "clogbd/problems.h"
 #include "linux/log.h"
+#include "linux/process.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -11,20 +10,70 @@
 
 enum {
     REATTACH_US = 10 * SECOND, /* it takes the kernel's network lock, so not in a tight loop */
+    STALL_SHOWN_S = 60,
+    SEND_ERROR_SHOWN_S = 30,
+    ADDRESS_GRACE_S = 3, /* duplicate address detection takes up to two seconds */
 };
 
-struct interface *interfaces_find(const struct daemon *daemon, uint32_t index)
+/* A device that the configuration names. */
+struct interface {
+    struct mesh_interface mesh; /* as the core was last told */
+    bool ethernet, direct;
+    bool borrowed_v6; /* it has no IPv6 address, and uses the router's */
+    struct udp_socket *sockets[IP_FAMILIES];
+    int socket_error;
+    int send_error; /* that the operator must cure, and towards whom */
+    struct ip_address send_error_to;
+    uint64_t send_error_us;
+    uint64_t changed_us;
+    char uncounted[WHY_SIZE];         /* why the programs are not attached, or empty */
+    uint64_t attached_us, stalled_us; /* the latest of each; 0: never */
+    TAILQ_ENTRY(interface) entry;
+};
+
+struct drained {
+    char name[MESH_INTERFACE_NAME_SIZE];
+    LIST_ENTRY(drained) entry;
+};
+
+struct interfaces {
+    struct interfaces_needs given;
+    TAILQ_HEAD(, interface) list;
+    LIST_HEAD(, drained) drained;
+};
+
+struct interfaces *interfaces_new(const struct interfaces_needs *needs)
 {
-    struct interface *each = TAILQ_FIRST(&daemon->interfaces);
+    struct interfaces *interfaces = calloc(1, sizeof(*interfaces));
+
+    if (interfaces) {
+        interfaces->given = *needs;
+        TAILQ_INIT(&interfaces->list);
+    }
+    return interfaces;
+}
+
+static struct interface *find(const struct interfaces *interfaces, uint32_t index)
+{
+    struct interface *each = TAILQ_FIRST(&interfaces->list);
 
     while (each && each->mesh.index != index)
         each = TAILQ_NEXT(each, entry);
     return each;
 }
 
-static struct drained *find_drained(const struct daemon *daemon, const char *name)
+static struct interface *find_named(const struct interfaces *interfaces, const char *name)
 {
-    struct drained *each = LIST_FIRST(&daemon->drained);
+    struct interface *each = TAILQ_FIRST(&interfaces->list);
+
+    while (each && strcmp(each->mesh.name, name) != 0)
+        each = TAILQ_NEXT(each, entry);
+    return each;
+}
+
+static struct drained *find_drained(const struct interfaces *interfaces, const char *name)
+{
+    struct drained *each = LIST_FIRST(&interfaces->drained);
 
     while (each && strcmp(each->name, name) != 0)
         each = LIST_NEXT(each, entry);
@@ -58,24 +107,24 @@ static struct ip_address choose_address(const struct device *device, uint8_t fam
 }
 
 /* The router's own address, for greeting listed neighbours over a tunnel that has none. */
-static struct ip_address borrow_address(const struct daemon *daemon, uint8_t family,
+static struct ip_address borrow_address(const struct interfaces *interfaces, uint8_t family,
                                         const struct mesh_interface *mesh)
 {
-    struct ip_address address = daemon->sources[family_index(family)];
+    struct ip_address address = routing_source(interfaces->given.routing, family);
     bool needed = false;
 
     for (size_t i = 0; i < mesh->neighbour_count; i++)
         needed |= mesh->neighbours[i].family == family;
     if (!needed)
         return (struct ip_address){0};
-    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));)
+    for (const struct device *each = NULL; (each = devices_next(interfaces->given.devices, each));)
         if (each->loopback && !address.family)
             address = choose_address(each, family, mesh);
     return address;
 }
 
 /* False if the device takes no part. */
-static bool describe(const struct daemon *daemon, const struct device *device,
+static bool describe(const struct interfaces *interfaces, const struct device *device,
                      struct mesh_interface *mesh, bool *borrowed_v6)
 {
     *mesh = (struct mesh_interface){
@@ -84,18 +133,18 @@ static bool describe(const struct daemon *daemon, const struct device *device,
         .multicast = device->multicast,
         .kind = device->kind,
         .mtu = device->mtu,
-        .drained = find_drained(daemon, device->name) != NULL,
+        .drained = find_drained(interfaces, device->name) != NULL,
     };
     memcpy(mesh->name, device->name, sizeof(mesh->name));
-    if (device->loopback || !config_apply_rules(&daemon->config, mesh))
+    if (device->loopback || !config_apply_rules(interfaces->given.config, mesh))
         return false;
     mesh->ipv4 = choose_address(device, IP_V4, mesh);
     if (!mesh->ipv4.family)
-        mesh->ipv4 = borrow_address(daemon, IP_V4, mesh);
+        mesh->ipv4 = borrow_address(interfaces, IP_V4, mesh);
     mesh->ipv6 = choose_address(device, IP_V6, mesh);
     *borrowed_v6 = !mesh->ipv6.family;
     if (*borrowed_v6)
-        mesh->ipv6 = borrow_address(daemon, IP_V6, mesh);
+        mesh->ipv6 = borrow_address(interfaces, IP_V6, mesh);
     return true;
 }
 
@@ -109,12 +158,12 @@ static bool same(const struct mesh_interface *a, const struct mesh_interface *b)
 }
 
 /* `renew`: the kernel forgets a family's memberships when the MTU falls below its minimum. */
-static void update_sockets(struct daemon *daemon, struct interface *interface, bool renew)
+static void update_sockets(struct interfaces *interfaces, struct interface *interface, bool renew)
 {
     const struct mesh_interface *mesh = &interface->mesh;
 
     interface->socket_error = 0;
-    for (size_t family = 0; family < FAMILIES; family++) {
+    for (size_t family = 0; family < IP_FAMILIES; family++) {
         struct udp_socket **socket = &interface->sockets[family];
         bool wanted = (family_at(family) == IP_V4 ? &mesh->ipv4 : &mesh->ipv6)->family;
         if (!wanted || renew) {
@@ -122,23 +171,23 @@ static void update_sockets(struct daemon *daemon, struct interface *interface, b
             *socket = NULL;
         }
 
-        int result = wanted && !*socket
-                         ? udp_socket_open(socket, daemon->udp, mesh->index, family_at(family))
-                         : 0;
+        int result = wanted && !*socket ? udp_socket_open(socket, interfaces->given.udp,
+                                                          mesh->index, family_at(family))
+                                        : 0;
         if (result < 0)
             interface->socket_error = result;
     }
 }
 
-static void attach(struct daemon *daemon, struct interface *interface)
+static void attach(struct interfaces *interfaces, struct interface *interface)
 {
     interface->attached_us = process_now_us();
-    if (counters_attach(daemon->counters, interface->mesh.index, interface->ethernet,
+    if (counters_attach(interfaces->given.counters, interface->mesh.index, interface->ethernet,
                         interface->uncounted) == 0)
         interface->uncounted[0] = '\0';
 }
 
-static struct interface *add(struct daemon *daemon, const struct device *device)
+static struct interface *add(struct interfaces *interfaces, const struct device *device)
 {
     struct interface *interface = calloc(1, sizeof(*interface));
 
@@ -148,76 +197,80 @@ static struct interface *add(struct daemon *daemon, const struct device *device)
     }
     interface->mesh.index = device->index;
     interface->ethernet = device->ethernet;
-    interface->forwards_v4 = true; /* until it has been read */
-    TAILQ_INSERT_TAIL(&daemon->interfaces, interface, entry);
-    attach(daemon, interface);
+    TAILQ_INSERT_TAIL(&interfaces->list, interface, entry);
+    attach(interfaces, interface);
     log_info("%s: in use", device->name);
     return interface;
 }
 
-static void release(struct daemon *daemon, struct interface *interface)
+static void release(struct interfaces *interfaces, struct interface *interface)
 {
-    for (size_t family = 0; family < FAMILIES; family++)
+    for (size_t family = 0; family < IP_FAMILIES; family++)
         udp_socket_close(interface->sockets[family]);
-    counters_detach(daemon->counters, interface->mesh.index);
-    TAILQ_REMOVE(&daemon->interfaces, interface, entry);
+    counters_detach(interfaces->given.counters, interface->mesh.index);
+    TAILQ_REMOVE(&interfaces->list, interface, entry);
     free(interface);
 }
 
-void interfaces_remove(struct daemon *daemon, uint32_t index)
+static void reach(struct interfaces *interfaces, const struct interface *interface, bool wanted)
 {
-    struct interface *interface = interfaces_find(daemon, index);
+    if (interface->borrowed_v6)
+        routing_reach(interfaces->given.routing, &interface->mesh, wanted);
+}
+
+void interfaces_remove(struct interfaces *interfaces, struct mesh *core, uint32_t index)
+{
+    struct interface *interface = find(interfaces, index);
 
     if (!interface)
         return;
     log_info("%s: no longer in use", interface->mesh.name);
-    routing_reach(daemon, interface, false);
-    mesh_remove_interface(daemon->mesh, index);
-    release(daemon, interface);
-    forwarding_changed(daemon);
+    reach(interfaces, interface, false);
+    mesh_remove_interface(core, index);
+    release(interfaces, interface);
 }
 
-static void update(struct daemon *daemon, const struct device *device, bool anew)
+static void update(struct interfaces *interfaces, struct mesh *core, const struct device *device,
+                   bool anew)
 {
-    struct interface *interface = interfaces_find(daemon, device->index);
+    struct interface *interface = find(interfaces, device->index);
     struct mesh_interface mesh;
     bool borrowed_v6;
 
-    if (!describe(daemon, device, &mesh, &borrowed_v6)) {
-        interfaces_remove(daemon, device->index);
+    if (!describe(interfaces, device, &mesh, &borrowed_v6)) {
+        interfaces_remove(interfaces, core, device->index);
         return;
     }
-    if (!interface && !(interface = add(daemon, device)))
+    if (!interface && !(interface = add(interfaces, device)))
         return;
     if (!anew && same(&mesh, &interface->mesh) && borrowed_v6 == interface->borrowed_v6)
         return;
 
     bool grew = mesh.mtu > interface->mesh.mtu;
-    routing_reach(daemon, interface, false);
+    reach(interfaces, interface, false);
     interface->mesh = mesh;
     interface->direct = device->direct;
     interface->changed_us = process_now_us();
     interface->borrowed_v6 = borrowed_v6;
     interface->send_error = 0;
-    routing_reach(daemon, interface, true);
-    routing_commit(daemon);
-    update_sockets(daemon, interface, grew);
+    reach(interfaces, interface, true);
+    routing_commit(interfaces->given.routing);
+    update_sockets(interfaces, interface, grew);
 
-    int result = mesh_set_interface(daemon->mesh, &mesh);
+    int result = mesh_set_interface(core, &mesh);
     if (result < 0)
         log_warning("%s: cannot be used: %s", mesh.name, strerror(-result));
-    forwarding_changed(daemon);
 }
 
-void interfaces_update(struct daemon *daemon, bool anew)
+void interfaces_update(struct interfaces *interfaces, struct mesh *core, bool anew)
 {
-    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));)
-        update(daemon, each, anew);
+    for (const struct device *each = NULL; (each = devices_next(interfaces->given.devices, each));)
+        update(interfaces, core, each, anew);
 }
 
-void interfaces_send(struct daemon *daemon, const struct mesh_datagram *datagram)
+void interfaces_send(struct interfaces *interfaces, const struct mesh_datagram *datagram)
 {
-    struct interface *interface = interfaces_find(daemon, datagram->interface);
+    struct interface *interface = find(interfaces, datagram->interface);
     const struct udp_socket *socket =
         interface ? interface->sockets[family_index(datagram->from.family)] : NULL;
 
@@ -236,14 +289,12 @@ void interfaces_send(struct daemon *daemon, const struct mesh_datagram *datagram
     }
 }
 
-int interfaces_drain(struct daemon *daemon, const char *name, bool drained, char why[WHY_SIZE])
+int interfaces_drain(struct interfaces *interfaces, struct mesh *core, const char *name,
+                     bool drained, char why[WHY_SIZE])
 {
-    struct drained *record = find_drained(daemon, name);
-    struct interface *interface = TAILQ_FIRST(&daemon->interfaces);
+    struct drained *record = find_drained(interfaces, name);
 
-    while (interface && strcmp(interface->mesh.name, name) != 0)
-        interface = TAILQ_NEXT(interface, entry);
-    if (!interface && !record)
+    if (!record && !find_named(interfaces, name))
         return EXPLAIN(why, -ENODEV,
                        "clogbd uses no interface \"%.64s\"; `clogbctl links` lists them", name);
     if (drained && !record) {
@@ -251,40 +302,142 @@ int interfaces_drain(struct daemon *daemon, const char *name, bool drained, char
         if (!record)
             return EXPLAIN(why, -ENOMEM, "out of memory");
         snprintf(record->name, sizeof(record->name), "%s", name);
-        LIST_INSERT_HEAD(&daemon->drained, record, entry);
+        LIST_INSERT_HEAD(&interfaces->drained, record, entry);
     } else if (!drained && record) {
         LIST_REMOVE(record, entry);
         free(record);
     }
     log_info("%s: %s", name, drained ? "drained" : "no longer drained");
-    interfaces_update(daemon, false);
+    interfaces_update(interfaces, core, false);
     return 0;
 }
 
-void interfaces_tick(struct daemon *daemon, uint64_t now_us)
+void interfaces_tick(struct interfaces *interfaces, uint64_t now_us)
 {
-    for (struct interface *each = TAILQ_FIRST(&daemon->interfaces); each;
+    for (struct interface *each = TAILQ_FIRST(&interfaces->list); each;
          each = TAILQ_NEXT(each, entry)) {
-        bool stalled = counters_stalled(daemon->counters, each->mesh.index);
+        bool stalled = counters_stalled(interfaces->given.counters, each->mesh.index);
         bool again = each->stalled_us || each->uncounted[0];
         if (stalled)
             each->stalled_us = now_us;
         if ((stalled || each->uncounted[0]) &&
             (!again || now_us >= each->attached_us + REATTACH_US))
-            attach(daemon, each);
+            attach(interfaces, each);
         if (each->socket_error)
-            update_sockets(daemon, each, false);
+            update_sockets(interfaces, each, false);
     }
 }
 
-void interfaces_close(struct daemon *daemon)
+void interfaces_free(struct interfaces *interfaces)
 {
-    for (struct interface *each = TAILQ_FIRST(&daemon->interfaces), *next; each; each = next) {
+    if (!interfaces)
+        return;
+    for (struct interface *each = TAILQ_FIRST(&interfaces->list), *next; each; each = next) {
         next = TAILQ_NEXT(each, entry);
-        release(daemon, each);
+        release(interfaces, each);
     }
-    for (struct drained *each = LIST_FIRST(&daemon->drained), *next; each; each = next) {
+    for (struct drained *each = LIST_FIRST(&interfaces->drained), *next; each; each = next) {
         next = LIST_NEXT(each, entry);
         free(each);
     }
+    free(interfaces);
+}
+
+bool interfaces_has(const struct interfaces *interfaces, uint32_t index)
+{
+    return find(interfaces, index) != NULL;
+}
+
+bool interfaces_direct(const struct interfaces *interfaces, uint32_t index)
+{
+    const struct interface *interface = find(interfaces, index);
+
+    return interface && interface->direct;
+}
+
+bool interfaces_all_counted(const struct interfaces *interfaces)
+{
+    for (const struct interface *each = TAILQ_FIRST(&interfaces->list); each;
+         each = TAILQ_NEXT(each, entry))
+        if (each->uncounted[0])
+            return false;
+    return interfaces->given.counters != NULL;
+}
+
+static const char *cure_for_send(int error)
+{
+    if (error == -EPERM)
+        return "let the firewall pass our UDP port";
+    if (error == -ENOKEY)
+        return "add the address to the WireGuard peer's AllowedIPs";
+    return "give the interface an address on the neighbour's subnet";
+}
+
+static void list_contact(const struct interface *interface, struct control_facts *facts)
+{
+    const struct mesh_interface *mesh = &interface->mesh;
+    char text[IP_TEXT_SIZE];
+
+    if (!mesh->up)
+        return;
+    if (!mesh->multicast && !mesh->neighbour_count && !mesh->ipv4.family && !mesh->ipv6.family)
+        problems_add(facts, "no-multicast", "give neighbour = ADDRESS in its [interface] section",
+                     "%s has neither multicast nor an address, so no neighbour can be found",
+                     mesh->name);
+    else if (!mesh->ipv4.family && !mesh->ipv6.family &&
+             !problems_recent(interface->changed_us, ADDRESS_GRACE_S))
+        problems_add(facts, "no-address", "give it an address, or enable IPv6 on it",
+                     "%s has no address to send from", mesh->name);
+    else if (interface->socket_error)
+        problems_add(facts, "no-socket", "free the port, or raise the limit on open files",
+                     "%s: cannot open a socket: %s", mesh->name,
+                     strerror(-interface->socket_error));
+    else if (interface->send_error && problems_recent(interface->send_error_us, SEND_ERROR_SHOWN_S))
+        problems_add(facts, "cannot-send", cure_for_send(interface->send_error),
+                     "%s: cannot send to %s: %s", mesh->name,
+                     ip_address_format(&interface->send_error_to, text),
+                     strerror(-interface->send_error));
+}
+
+static void list_counting(const struct interface *interface, struct control_facts *facts)
+{
+    char subject[WHY_SIZE];
+
+    if (interface->uncounted[0]) {
+        why_format(subject, "%s is judged by", interface->mesh.name);
+        problems_add_uncounted(facts, "no-counters", subject, interface->uncounted);
+    } else if (problems_recent(interface->stalled_us, STALL_SHOWN_S)) {
+        problems_add(
+            facts, "counters-stalled",
+            "see with `tc filter show` what removes our programs or keeps packets from them",
+            "%s: the packet counters stopped, and were attached again", interface->mesh.name);
+    }
+}
+
+/* Only those given by name: a pattern may well take in ports that are not in use. */
+static void list_missing(const struct interfaces *interfaces, struct control_facts *facts)
+{
+    for (size_t i = 0; i < interfaces->given.config->rule_count; i++) {
+        const struct config_rule *rule = &interfaces->given.config->rules[i];
+        if (strpbrk(rule->pattern, "*?["))
+            continue;
+
+        const struct interface *match = find_named(interfaces, rule->pattern);
+        if (!match)
+            problems_add(facts, "interface-missing", "create it, or correct its name",
+                         "waiting for the interface %s, which does not exist", rule->pattern);
+        else if (!match->mesh.up)
+            problems_add(facts, "interface-down", "bring it up, and check its cable or its peer",
+                         "%s is down or has no carrier", rule->pattern);
+    }
+}
+
+void interfaces_report(const struct interfaces *interfaces, struct control_facts *facts)
+{
+    for (const struct interface *each = TAILQ_FIRST(&interfaces->list); each;
+         each = TAILQ_NEXT(each, entry)) {
+        list_contact(each, facts);
+        list_counting(each, facts);
+    }
+    list_missing(interfaces, facts);
 }

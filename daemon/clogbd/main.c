@@ -1,5 +1,7 @@
+/* Reads the flags and the configuration, then checks them or runs the daemon. */
 #include "clogbd/daemon.h"
 #include "config/config_keys.h"
+#include "control/control.h"
 #include "linux/log.h"
 
 #include <sodium.h>

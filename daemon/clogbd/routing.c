@@ -1,21 +1,35 @@
-/* Prefixes, both ways: those that this router announces go to the core, and the core's routes go
- * to the kernel. The counters learn of both, to tell a failure to forward from a firewall. */
-#include "clogbd/daemon.h"
+#include "clogbd/routing.h"
 
+#include "base/units.h"
+#include "clogbd/problems.h"
 #include "linux/log.h"
+#include "linux/route_monitor.h"
 #include "mesh/view.h"
 
 #include <errno.h>
 #include <linux/rtnetlink.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
     RETRY_US = 2 * SECOND, /* of refused routes; what is known to help retries them at once */
 };
 
-static struct route_key key_for(const struct daemon *daemon, const struct ip_prefix *prefix)
+struct routing {
+    const struct config *config;
+    const struct devices *devices;
+    struct counters *counters;
+    struct routes *routes; /* NULL unless routing */
+    struct route_monitor *monitor;
+    struct prefix_set announced, local;
+    struct ip_address sources[IP_FAMILIES];
+    bool routed[IP_FAMILIES];
+    uint64_t retried_us;
+};
+
+static struct route_key key_for(const struct routing *routing, const struct ip_prefix *prefix)
 {
-    return (struct route_key){*prefix, daemon->config.table, daemon->config.metric};
+    return (struct route_key){*prefix, routing->config->table, routing->config->metric};
 }
 
 static struct ip_prefix host_prefix(const struct ip_address *address)
@@ -23,83 +37,93 @@ static struct ip_prefix host_prefix(const struct ip_address *address)
     return ip_prefix_of(address, (uint8_t)(8 * ip_size(address->family)));
 }
 
-static void on_presence_changed(void *context)
+int routing_watch(struct routing *routing, const struct config *config)
 {
-    routing_update(context);
+    return route_monitor_watch(routing->monitor, config->announce_if_present.items,
+                               config->announce_if_present.count);
 }
 
-int routing_open(struct daemon *daemon, char why[WHY_SIZE])
+int routing_open(struct routing **opened, const struct routing_needs *needs, char why[WHY_SIZE])
 {
-    const struct config *config = &daemon->config;
+    const struct config *config = needs->config;
     uint8_t protocol = (uint8_t)config->protocol;
-    int result = daemon->mode == MESH_ROUTING ? routes_open(&daemon->routes, protocol) : 0;
+    struct routing *routing = *opened = malloc(sizeof(*routing));
 
+    if (!routing)
+        return EXPLAIN(why, -ENOMEM, "out of memory");
+    *routing =
+        (struct routing){.config = config, .devices = needs->devices, .counters = needs->counters};
+
+    int result = config_mode(config) == MESH_ROUTING ? routes_open(&routing->routes, protocol) : 0;
     if (result == -EPERM)
         return EXPLAIN(why, result,
                        "no permission to change routes; run as root or with CAP_NET_ADMIN, or "
                        "only watch with --observe");
 
     const struct route_monitor_settings settings = {
-        .routes = daemon->routes,
+        .routes = routing->routes,
         .protocol = protocol,
         .table = config->table,
         .metric = config->metric,
-        .context = daemon,
-        .presence_changed = on_presence_changed,
+        .context = needs->context,
+        .presence_changed = needs->presence_changed,
     };
     if (result == 0)
-        result = route_monitor_open(&daemon->monitor, daemon->base, &settings);
+        result = route_monitor_open(&routing->monitor, needs->base, &settings);
     if (result == 0)
-        result = route_monitor_watch(daemon->monitor, config->announce_if_present.items,
-                                     config->announce_if_present.count);
+        result = routing_watch(routing, config);
     if (result < 0)
         return EXPLAIN(why, result, "cannot read the routing table: %s; allow AF_NETLINK sockets",
                        strerror(-result));
-    if (daemon->routes && routes_status(daemon->routes)->installed)
-        log_info("adopted %zu routes of an earlier run", routes_status(daemon->routes)->installed);
+    if (routing_installed(routing))
+        log_info("adopted %zu routes of an earlier run", routing_installed(routing));
     return 0;
 }
 
-void routing_close(struct daemon *daemon)
+void routing_close(struct routing *routing)
 {
-    route_monitor_close(daemon->monitor);
-    routes_close(daemon->routes);
-    prefix_set_free(&daemon->announced);
-    prefix_set_free(&daemon->local);
+    if (!routing)
+        return;
+    route_monitor_close(routing->monitor);
+    routes_close(routing->routes);
+    prefix_set_free(&routing->announced);
+    prefix_set_free(&routing->local);
+    free(routing);
 }
 
-static void count_prefix(struct daemon *daemon, const struct ip_prefix *prefix)
+static void count_prefix(struct routing *routing, const struct ip_prefix *prefix)
 {
-    struct route_key key = key_for(daemon, prefix);
+    struct route_key key = key_for(routing, prefix);
     enum counters_prefix use = COUNTERS_FORGET;
 
-    if (prefix_set_has(&daemon->local, prefix))
+    if (prefix_set_has(&routing->local, prefix))
         use = COUNTERS_LOCAL;
-    else if (daemon->config.count_drops && daemon->routes && routes_wanted(daemon->routes, &key))
+    else if (routing->config->count_drops && routing->routes &&
+             routes_wanted(routing->routes, &key))
         use = COUNTERS_TRANSIT;
-    counters_set_prefix(daemon->counters, prefix, use);
+    counters_set_prefix(routing->counters, prefix, use);
 }
 
-void routing_recount(struct daemon *daemon)
+void routing_recount(struct routing *routing, const struct mesh *mesh)
 {
     struct mesh_route route;
 
-    for (size_t cursor = 0; mesh_next_route(daemon->mesh, &cursor, &route);)
-        count_prefix(daemon, &route.prefix);
+    for (size_t cursor = 0; mesh_next_route(mesh, &cursor, &route);)
+        count_prefix(routing, &route.prefix);
 }
 
-static int list_announced(const struct daemon *daemon, struct prefix_set *set)
+static int list_announced(const struct routing *routing, struct prefix_set *set)
 {
-    const struct prefix_set *always = &daemon->config.announce;
-    const struct prefix_set *maybe = &daemon->config.announce_if_present;
+    const struct prefix_set *always = &routing->config->announce;
+    const struct prefix_set *maybe = &routing->config->announce_if_present;
     int result = 0;
 
     for (size_t i = 0; result == 0 && i < always->count; i++)
         result = prefix_set_add(set, &always->items[i]);
     for (size_t i = 0; result == 0 && i < maybe->count; i++) {
-        bool present = route_monitor_present(daemon->monitor, &maybe->items[i]);
+        bool present = route_monitor_present(routing->monitor, &maybe->items[i]);
         char text[IP_TEXT_SIZE];
-        if (present != prefix_set_has(&daemon->announced, &maybe->items[i]))
+        if (present != prefix_set_has(&routing->announced, &maybe->items[i]))
             log_info(present ? "announcing %s: the kernel has a route to it"
                              : "withdrawing %s: the kernel has lost its route to it",
                      ip_prefix_format(&maybe->items[i], text));
@@ -110,17 +134,17 @@ static int list_announced(const struct daemon *daemon, struct prefix_set *set)
     return result;
 }
 
-static int update_announced(struct daemon *daemon)
+static int update_announced(struct routing *routing, struct mesh *mesh)
 {
-    struct prefix_set *old = &daemon->announced;
+    struct prefix_set *old = &routing->announced;
     struct prefix_set fresh = {0};
-    int result = list_announced(daemon, &fresh);
+    int result = list_announced(routing, &fresh);
     bool same =
         fresh.count == old->count &&
         (!fresh.count || !memcmp(fresh.items, old->items, fresh.count * sizeof(*old->items)));
 
     if (result == 0 && !same)
-        result = mesh_announce(daemon->mesh, fresh.items, fresh.count);
+        result = mesh_announce(mesh, fresh.items, fresh.count);
     if (result < 0) {
         prefix_set_free(&fresh);
         return result;
@@ -130,12 +154,12 @@ static int update_announced(struct daemon *daemon)
     return 0;
 }
 
-static int list_local(const struct daemon *daemon, struct prefix_set *set)
+static int list_local(const struct routing *routing, struct prefix_set *set)
 {
-    for (size_t i = 0; i < daemon->announced.count; i++)
-        if (prefix_set_add(set, &daemon->announced.items[i]) < 0)
+    for (size_t i = 0; i < routing->announced.count; i++)
+        if (prefix_set_add(set, &routing->announced.items[i]) < 0)
             return -ENOMEM;
-    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));) {
+    for (const struct device *each = NULL; (each = devices_next(routing->devices, each));) {
         for (size_t i = 0; i < each->address_count; i++) {
             const struct device_address *address = &each->addresses[i];
             struct ip_prefix own = host_prefix(&address->address);
@@ -148,136 +172,221 @@ static int list_local(const struct daemon *daemon, struct prefix_set *set)
     return 0;
 }
 
-static void count_missing(struct daemon *daemon, const struct prefix_set *set,
+static void count_missing(struct routing *routing, const struct prefix_set *set,
                           const struct prefix_set *from)
 {
     for (size_t i = 0; i < set->count; i++)
         if (!prefix_set_has(from, &set->items[i]))
-            count_prefix(daemon, &set->items[i]);
+            count_prefix(routing, &set->items[i]);
 }
 
-static int update_local(struct daemon *daemon)
+static int update_local(struct routing *routing)
 {
-    struct prefix_set old = daemon->local;
+    struct prefix_set old = routing->local;
     struct prefix_set fresh = {0};
 
-    if (list_local(daemon, &fresh) < 0) {
+    if (list_local(routing, &fresh) < 0) {
         prefix_set_free(&fresh);
         return -ENOMEM;
     }
-    daemon->local = fresh;
-    count_missing(daemon, &old, &fresh);
-    count_missing(daemon, &fresh, &old);
+    routing->local = fresh;
+    count_missing(routing, &old, &fresh);
+    count_missing(routing, &fresh, &old);
     prefix_set_free(&old);
     return 0;
 }
 
 /* Above 0 if the address will do. Replies find their way to one that we announce. */
-static int merit_as_source(const struct daemon *daemon, const struct device_address *candidate)
+static int merit_as_source(const struct routing *routing, const struct device_address *candidate)
 {
     const struct ip_address *address = &candidate->address;
-    const struct ip_address *chosen = &daemon->config.sources[family_index(address->family)];
+    const struct ip_address *chosen = &routing->config->sources[family_index(address->family)];
     struct ip_prefix own = host_prefix(address);
 
     if (chosen->family)
         return ip_address_equal(chosen, address);
-    return candidate->link_local ? 0 : prefix_set_match(&daemon->announced, &own);
+    return candidate->link_local ? 0 : prefix_set_match(&routing->announced, &own);
 }
 
-static void update_sources(struct daemon *daemon)
+static void update_sources(struct routing *routing)
 {
-    int best[FAMILIES] = {0};
+    int best[IP_FAMILIES] = {0};
     bool disturbed = false;
 
-    memset(daemon->sources, 0, sizeof(daemon->sources));
-    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));) {
+    memset(routing->sources, 0, sizeof(routing->sources));
+    for (const struct device *each = NULL; (each = devices_next(routing->devices, each));) {
         for (size_t i = 0; i < each->address_count; i++) {
             size_t family = family_index(each->addresses[i].address.family);
-            int merit = merit_as_source(daemon, &each->addresses[i]);
+            int merit = merit_as_source(routing, &each->addresses[i]);
             if (merit <= best[family])
                 continue;
             best[family] = merit;
-            daemon->sources[family] = each->addresses[i].address;
+            routing->sources[family] = each->addresses[i].address;
             disturbed |= each->disturbed;
         }
     }
-    if (!daemon->routes)
+    if (!routing->routes)
         return;
-    for (size_t family = 0; family < FAMILIES; family++)
-        routes_set_source(daemon->routes, family_at(family), &daemon->sources[family]);
+    for (size_t family = 0; family < IP_FAMILIES; family++)
+        routes_set_source(routing->routes, family_at(family), &routing->sources[family]);
     if (disturbed) /* the source may have gone and come back, without its routes */
-        routes_refresh(daemon->routes, 0);
+        routes_refresh(routing->routes, 0);
 }
 
-int routing_update(struct daemon *daemon)
+int routing_update(struct routing *routing, struct mesh *mesh)
 {
-    int result = update_announced(daemon);
+    int result = update_announced(routing, mesh);
 
     if (result == 0)
-        result = update_local(daemon);
-    update_sources(daemon);
-    forwarding_changed(daemon);
+        result = update_local(routing);
+    update_sources(routing);
     if (result < 0)
         log_warning("cannot update the announced prefixes: %s", strerror(-result));
     return result;
 }
 
-void routing_set(struct daemon *daemon, const struct ip_prefix *prefix,
-                 const struct mesh_next_hop *via)
+bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
+                 const struct mesh_next_hop *via, bool direct)
 {
-    if (!daemon->routes)
-        return;
+    if (!routing->routes)
+        return false;
 
-    const struct interface *interface = via ? interfaces_find(daemon, via->interface) : NULL;
-    struct route_key key = key_for(daemon, prefix);
-    bool was_wanted = routes_wanted(daemon->routes, &key);
-    bool wanted = interface && (interface->direct || via->gateway.family);
-    if (wanted && interface->direct)
-        routes_want(daemon->routes, &key, &(struct mesh_next_hop){.interface = via->interface});
+    struct route_key key = key_for(routing, prefix);
+    bool was_wanted = routes_wanted(routing->routes, &key);
+    bool wanted = via && (direct || via->gateway.family);
+    if (wanted && direct)
+        routes_want(routing->routes, &key, &(struct mesh_next_hop){.interface = via->interface});
     else
-        routes_want(daemon->routes, &key, wanted ? via : NULL);
+        routes_want(routing->routes, &key, wanted ? via : NULL);
     if (wanted != was_wanted)
-        count_prefix(daemon, prefix);
+        count_prefix(routing, prefix);
 
-    bool *routed = &daemon->routed[family_index(prefix->address.family)];
-    if (wanted && !*routed) {
-        *routed = true;
-        forwarding_changed(daemon);
-    }
+    bool first = wanted && !routing_routed(routing, prefix->address.family);
+    routing->routed[family_index(prefix->address.family)] |= wanted;
+    return first;
 }
 
 /* IPv6 sends nothing without a route, even if told the interface. These have a metric that loses
  * to every other route, and differs for each interface, as two may lead to one address. */
-void routing_reach(struct daemon *daemon, const struct interface *interface, bool wanted)
+void routing_reach(struct routing *routing, const struct mesh_interface *interface, bool wanted)
 {
-    const struct mesh_interface *mesh = &interface->mesh;
-    const struct mesh_next_hop via = {.interface = mesh->index};
+    const struct mesh_next_hop via = {.interface = interface->index};
 
-    if (!daemon->routes || !interface->borrowed_v6 || !mesh->up)
+    if (!routing->routes || !interface->up)
         return;
-    for (size_t i = 0; i < mesh->neighbour_count; i++) {
-        struct route_key key = {host_prefix(&mesh->neighbours[i]), RT_TABLE_MAIN,
-                                UINT32_MAX - mesh->index};
-        if (mesh->neighbours[i].family == IP_V6)
-            routes_want(daemon->routes, &key, wanted ? &via : NULL);
+    for (size_t i = 0; i < interface->neighbour_count; i++) {
+        struct route_key key = {host_prefix(&interface->neighbours[i]), RT_TABLE_MAIN,
+                                UINT32_MAX - interface->index};
+        if (interface->neighbours[i].family == IP_V6)
+            routes_want(routing->routes, &key, wanted ? &via : NULL);
     }
 }
 
-bool routing_behind(const struct daemon *daemon)
+void routing_refresh(struct routing *routing, uint32_t interface)
 {
-    return daemon->routes && routes_pending(daemon->routes);
+    if (routing->routes)
+        routes_refresh(routing->routes, interface);
 }
 
-void routing_commit(struct daemon *daemon)
+void routing_recheck(struct routing *routing)
 {
-    if (routing_behind(daemon))
-        route_monitor_commit(daemon->monitor);
+    if (routing->routes)
+        routes_retry(routing->routes);
+    route_monitor_recheck(routing->monitor);
 }
 
-void routing_tick(struct daemon *daemon, uint64_t now_us)
+bool routing_behind(const struct routing *routing)
 {
-    if (!daemon->routes || now_us < daemon->retried_us + RETRY_US)
+    return routing->routes && routes_pending(routing->routes);
+}
+
+void routing_commit(struct routing *routing)
+{
+    if (routing_behind(routing))
+        route_monitor_commit(routing->monitor);
+}
+
+void routing_tick(struct routing *routing, uint64_t now_us)
+{
+    if (!routing->routes || now_us < routing->retried_us + RETRY_US)
         return;
-    daemon->retried_us = now_us;
-    routes_retry(daemon->routes);
+    routing->retried_us = now_us;
+    routes_retry(routing->routes);
+}
+
+void routing_disown(struct routing *routing)
+{
+    if (routing->routes)
+        routes_disown(routing->routes);
+    prefix_set_free(&routing->announced);
+}
+
+void routing_settle(struct routing *routing)
+{
+    if (routing->routes)
+        routes_settle(routing->routes);
+}
+
+void routing_remove_all(struct routing *routing)
+{
+    size_t count = routing_installed(routing);
+
+    routes_disown(routing->routes);
+    routes_settle(routing->routes);
+    while (routing_behind(routing))
+        routing_commit(routing);
+    log_info("removed %zu routes", count - routing_installed(routing));
+}
+
+size_t routing_installed(const struct routing *routing)
+{
+    return routing->routes ? routes_status(routing->routes)->installed : 0;
+}
+
+struct ip_address routing_source(const struct routing *routing, uint8_t family)
+{
+    return routing->sources[family_index(family)];
+}
+
+bool routing_routed(const struct routing *routing, uint8_t family)
+{
+    return routing->routed[family_index(family)];
+}
+
+bool routing_announces(const struct routing *routing, uint8_t family)
+{
+    const struct prefix_set *set = &routing->announced;
+
+    /* Sorted, so IPv4 is at the start and IPv6 at the end. */
+    return set->count && set->items[family == IP_V4 ? 0 : set->count - 1].address.family == family;
+}
+
+void routing_report(const struct routing *routing, struct control_facts *facts)
+{
+    char text[IP_TEXT_SIZE];
+
+    facts->netlink_overflows += route_monitor_overflows(routing->monitor);
+    for (size_t i = 0; i < IP_FAMILIES; i++)
+        if (routing->config->sources[i].family && !routing->sources[i].family)
+            problems_add(facts, "source-missing",
+                         "add the address to lo, or change source under [kernel]",
+                         "the preferred source %s is not an address of this machine",
+                         ip_address_format(&routing->config->sources[i], text));
+    if (!routing->routes)
+        return;
+
+    const struct routes_status *status = routes_status(routing->routes);
+    facts->kernel_routes = status->installed;
+    facts->routes_repaired = status->repaired;
+    facts->netlink_errors = status->errors;
+    if (status->failed)
+        problems_add(
+            facts, "route-refused", "remove the cause; the routes are tried again by themselves",
+            "the kernel refuses %zu of our routes, such as %s", status->failed, status->failure);
+    if (status->blocked)
+        problems_add(facts, "route-conflict",
+                     "remove those routes, or set another metric under [kernel]",
+                     "another program's routes with metric %u keep out %zu of ours, such as %s",
+                     routing->config->metric, status->blocked,
+                     ip_prefix_format(&status->blocked_prefix, text));
 }

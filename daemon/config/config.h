@@ -62,7 +62,7 @@ struct config {
     uint32_t auth, port, control_kbit, observe, ebpf, count_drops;
 
     uint32_t table, metric, protocol, rp_filter, on_stop;
-    struct ip_address sources[2]; /* IPv4, IPv6 */
+    struct ip_address sources[IP_FAMILIES];
 
     struct prefix_set accept, reject;
 

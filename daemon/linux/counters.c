@@ -43,6 +43,8 @@ struct counters {
     size_t attached_count;
     uint32_t last_generation;
     struct link links[EBPF_MAX_LINKS];
+    uint32_t packets_seen[EBPF_MAX_LINKS][EBPF_DIRECTIONS]; /* users' */
+    uint64_t traffic_us;                                    /* when those last rose */
 };
 
 static bool same_key(const struct neighbour_key *a, const struct neighbour_key *b)
@@ -130,6 +132,16 @@ static bool is_overwritten(const volatile struct clogb_snapshot *slot, uint32_t 
     return generation && slot->generation == generation && (int32_t)(slot->seq - seq) > 0;
 }
 
+static void note_traffic(struct counters *counters, uint32_t *seen,
+                         const struct clogb_snapshot *snapshot)
+{
+    uint32_t packets = snapshot->packets[CLOGB_SMALL] + snapshot->packets[CLOGB_LARGE];
+
+    if (packets != *seen)
+        counters->traffic_us = snapshot->time_ns / 1000;
+    *seen = packets;
+}
+
 bool counters_snapshot(struct counters *counters, uint32_t number, enum clogb_direction direction,
                        uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot)
 {
@@ -151,7 +163,14 @@ bool counters_snapshot(struct counters *counters, uint32_t number, enum clogb_di
         link->unseen_marks[direction]++;
     if (direction == CLOGB_RX && (found || sighted))
         follow(counters, link, found ? &link->claim : &key);
+    if (found)
+        note_traffic(counters, &counters->packets_seen[number][direction], snapshot);
     return found;
+}
+
+uint64_t counters_traffic_us(const struct counters *counters)
+{
+    return counters ? counters->traffic_us : 0;
 }
 
 bool counters_stalled(const struct counters *counters, uint32_t interface)
@@ -178,6 +197,7 @@ void counters_link_open(struct counters *counters, uint32_t link, uint32_t inter
         if (old->interface == interface && ip_address_equal(&old->address, address))
             set_claim(counters, old, (struct neighbour_key){0});
     counters->links[link] = (struct link){.interface = interface, .address = *address};
+    memset(counters->packets_seen[link], 0, sizeof counters->packets_seen[link]);
 }
 
 void counters_link_close(struct counters *counters, uint32_t link)

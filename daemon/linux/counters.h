@@ -29,6 +29,8 @@ void counters_link_close(struct counters *counters, uint32_t link);
 /* Call it for each authentic mark received, and for those sent that the neighbour names. */
 bool counters_snapshot(struct counters *counters, uint32_t link, enum clogb_direction direction,
                        uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot);
+/* When a snapshot last showed new packets of users; 0: never. */
+uint64_t counters_traffic_us(const struct counters *counters);
 
 /* True once several marks in a row have passed the interface unseen: the programs were removed,
  * or one before them keeps packets from them. It makes no system call. */

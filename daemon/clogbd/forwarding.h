@@ -1,0 +1,35 @@
+/* Reads forwarding and rp_filter soon after anything that bears on them has changed, and keeps
+ * what it found. A router that would not forward asks the others to go around it. */
+#ifndef CLOGB_CLOGBD_FORWARDING_H
+#define CLOGB_CLOGBD_FORWARDING_H
+
+#include "clogbd/interfaces.h"
+
+struct forwarding;
+
+/* All of it outlives the stage. */
+struct forwarding_needs {
+    const struct config *config;
+    const struct devices *devices;
+    const struct interfaces *interfaces;
+    const struct routing *routing;
+};
+
+/* NULL without memory. */
+struct forwarding *forwarding_new(const struct forwarding_needs *needs);
+void forwarding_free(struct forwarding *forwarding);
+
+void forwarding_changed(struct forwarding *forwarding);
+/* When to call forwarding_check(), or NEVER. */
+uint64_t forwarding_due_us(const struct forwarding *forwarding);
+/* True if forwarding_off() has changed. */
+bool forwarding_check(struct forwarding *forwarding);
+/* Whether a family that the network uses is not forwarded. */
+bool forwarding_off(const struct forwarding *forwarding);
+/* Gives the operator's rp_filter back. */
+void forwarding_restore(struct forwarding *forwarding);
+
+void forwarding_report_off(const struct forwarding *forwarding, struct control_facts *facts);
+void forwarding_report_filters(const struct forwarding *forwarding, struct control_facts *facts);
+
+#endif
