@@ -1,23 +1,26 @@
-# `make lint`: formatting, clang-tidy, and the scripts' linters and type checker.
+# `make lint`: formatting, the order of the layers, clang-tidy, and the scripts' linters and type checker.
 LINT_PACKAGES := clang-format clang-tidy shellcheck flake8 mypy mandoc python3-matplotlib
 tree = $(sort $(shell find $(1) -type f -name '$(2)'))
 C_FOLDERS := bpf daemon examples include tests
 TIDY_RUNS := $(addsuffix .tidy,$(call tree,$(C_FOLDERS),*.c))
 SHELL_SCRIPTS = $(shell grep -rlE '^\#!.*(/| )(ba)?sh$$' .ci scripts tests debian config)
-TYPED_PYTHON = $(filter-out tests/lab/test_%,$(call tree,tests,*.py))
+TYPED_PYTHON = $(filter-out tests/lab/test_%,$(call tree,scripts tests,*.py))
 
 TIDY_FLAGS = $(ALL_CPPFLAGS) -std=gnu11 $(WARNINGS)
 bpf/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
 
-.PHONY: lint lint-format lint-scripts $(TIDY_RUNS)
-lint: lint-format lint-scripts $(TIDY_RUNS)
+.PHONY: lint lint-format lint-layers lint-scripts $(TIDY_RUNS)
+lint: lint-format lint-layers lint-scripts $(TIDY_RUNS)
 
 lint-format:
 	@clang-format --dry-run --Werror $(call tree,$(C_FOLDERS),*.[ch])
 
+lint-layers: $(call objects,daemon/*)
+	$(PYTHON) -B scripts/layers.py $(BUILD)/obj
+
 lint-scripts:
 	shellcheck $(SHELL_SCRIPTS)
-	$(PYTHON) -m flake8 tests
+	$(PYTHON) -m flake8 scripts tests
 	@MYPYPATH=tests/lab:tests/bench $(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy $(TYPED_PYTHON)
 	mandoc -T lint -W warning docs/man/*
 
