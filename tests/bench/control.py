@@ -3,21 +3,13 @@
     sudo PYTHONPATH=tests/lab python3 tests/bench/control.py [--routes N]
 """
 import argparse
-import re
 import socket
 import statistics
 import time
-from pathlib import Path
 
-from labkit import BUILD, Lab, Router, wait_until
+from labkit import BUILD, Lab, Router, memory_kib, wait_until
 
 ROUNDS = 20
-
-
-def resident_kb(router: Router) -> int:
-    assert router.process
-    status = Path(f"/proc/{router.process.pid}/status").read_text()
-    return int(re.findall(r"VmRSS:\s*(\d+)", status)[0])
 
 
 def wait_ms(router: Router) -> float:
@@ -52,13 +44,13 @@ def main() -> None:
         asked.start()
         wait_until(lambda: bool(asked.ctl("status")["kernel_routes"] == count), "the routes",
                    timeout=300, interval=0.5)
-        before_kb = resident_kb(asked)
+        before_kb = memory_kib([asked], "VmRSS")
         waits = waits_during(asked, "routes")
         print(f"{count} routes listed {ROUNDS} times; another client waited "
               f"{statistics.median(waits):.2f} ms (median), "
               f"{statistics.quantiles(waits, n=100)[-1]:.2f} ms (99th percentile), "
               f"{max(waits):.2f} ms (longest); memory {before_kb} kB before, "
-              f"{resident_kb(asked)} kB after")
+              f"{memory_kib([asked], 'VmRSS')} kB after")
 
 
 if __name__ == "__main__":

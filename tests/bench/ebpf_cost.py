@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from counters_rig import End, counting, listen, pair, route, send_udp
+from counters_rig import End, counting, listen, pair, send_udp
 from labkit import IPV4, IPV6, TEST_PORT, Lab, Router, wait_until
 
 TARGET_NS = 60
@@ -116,8 +116,7 @@ def time_tracepoints(lab: Lab) -> list[Row]:
     a.ip(f"route add {c.prefix()} via {wire.ports[b].ipv4}")
     b.ip(f"route add blackhole {c.prefix()}")
     receiver.ask("prefix", c.prefix(), "transit")
-    a.run("tc", "qdisc", "add", "dev", "to1", "root", "tbf", "rate", "10gbit", "burst", "1mb",
-          "limit", "1mb")
+    a.throttle("to1", 10_000, "burst 1mb limit 1mb")
 
     overhead = accounting_ns(lab, sender)
     return [(f"{name}: {about}", max(0, time_accounted(
@@ -166,8 +165,8 @@ def forwarding(lab: Lab, kind: int, offload: bool, ends_count: bool) -> tuple[fl
     turns, so that a change in the machine's speed falls on both."""
     a, b, c = lab.line(3, offload=offload)
     for end, other in ((a, c), (c, a)):
-        route(lab.between(end, b), end, b, other)
-        route(lab.between(end, b), b, end)
+        lab.between(end, b).route(end, b, other)
+        lab.between(end, b).route(b, end)
     sockets = connect(a, c, kind)
     without, with_clogbd = [], []
     for _ in range(ROUNDS):

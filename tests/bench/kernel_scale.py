@@ -11,9 +11,8 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
-from labkit import BUILD, IPV4, IPV6, Lab, Router, Stream, wait_until
+from labkit import BUILD, IPV4, IPV6, Lab, Router, Stream, cpu_s, memory_kib, wait_until
 from labkit.router import RTM_NEWROUTE
 from labkit.traffic import SO_RCVBUFFORCE
 
@@ -25,24 +24,6 @@ PATIENCE_S = 300
 ROUTE_GROUPS: dict[int, int] = {IPV4: 0x40, IPV6: 0x400}  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE
 
 Result = tuple[dict[str, float], bool]  # the figures, and whether they meet the target
-
-
-def proc(router: Router, name: str) -> str:
-    assert router.process
-    return Path(f"/proc/{router.process.pid}/{name}").read_text()
-
-
-def memory_kib(router: Router) -> int:
-    return int(proc(router, "status").split("RssAnon:")[1].split()[0])
-
-
-def cpu_s(routers: Sequence[Router]) -> float:
-    return sum(int(proc(router, "schedstat").split()[0]) for router in routers) / 1e9
-
-
-def starved_s(router: Router) -> float:
-    """For how long the daemon has been ready to run while other programs had the cores."""
-    return int(proc(router, "schedstat").split()[1]) / 1e9
 
 
 def neighbours_lost(routers: Sequence[Router]) -> int:
@@ -84,10 +65,10 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
         first, before = stream.sent, neighbours_lost(lab.routers)
         for move in range(MOVES):
             command, interface = ("undrain", "to2") if move % 2 else ("drain", "to1")
-            cpu, starved = cpu_s([a]), starved_s(a)
+            cpu, starved = cpu_s([a]), cpu_s([a], starved=True)
             times.append(time_move(a, family, count + 1, command, "to2"))
             cpu_times.append(1000 * (cpu_s([a]) - cpu))
-            starved_times.append(1000 * (starved_s(a) - starved))
+            starved_times.append(1000 * (cpu_s([a], starved=True) - starved))
             stream.lost_of_next(2000)
             assert a.run("ip", "route", "show", "root", str(block), "dev", interface, "table",
                          "all").count("\n") == count
@@ -97,7 +78,7 @@ def prefixes(lab: Lab, count: int, family: int) -> Result:
                "cpu_ms": statistics.median(cpu_times),
                "starved_ms": statistics.median(starved_times),
                "neighbours_lost": neighbours_lost(lab.routers) - before,
-               "packets_lost": stream.lost(first), "memory_kib": memory_kib(a)}
+               "packets_lost": stream.lost(first), "memory_kib": memory_kib([a])}
     return figures, max(totals) <= MOVE_TARGET_MS and not figures["neighbours_lost"]
 
 
@@ -119,7 +100,7 @@ def converge_and_carry(lab: Lab, watched: Sequence[Router]) -> Result:
     lab.check_alive()
     figures = {"converged_s": converged_s, "loss_pct": 100 * lost / (TRAFFIC_S * stream.rate),
                "neighbours_lost": neighbours_lost(watched) - before, "cpu_pct": 100 * share,
-               "memory_kib": max(map(memory_kib, watched))}
+               "memory_kib": memory_kib(watched)}
     return figures, figures["loss_pct"] < 1
 
 

@@ -6,40 +6,40 @@ turns lossy for 20 s. The detour has four. Exits 1 if a median is over its limit
 from __future__ import annotations
 
 import argparse
-import random
 import statistics
 import sys
-import time
+from dataclasses import replace
 
-from labkit import IPV4, IPV6, Lab, Stream, wait_until
+from arena.contenders import Contender
+from arena.scenarios import RING
+from arena.trial import Stage, Trial
+from labkit import IPV4, IPV6, Lab, Router, wait_until
 from ospf import Bird, Frr, Ospf, start_ospf
 
-RATE, SECONDS, LOSS = 1000, 20, 0.05
-SETTLE_S = 12  # past BIRD's 5 s between LSAs, twice
+SHORT_WAY = ((0, 1), (1, 2), (2, 3))
 ENGINES: dict[str, tuple[list[type[Ospf]], int | None]] = {
     "frr": ([Frr], 60), "bird": ([Bird], 200), "mixed": ([Bird, Frr], None)}
 
 
-def trial(engine: str, plugin: bool, family: int, settings: str, phase_s: float) -> int:
+def trial(engine: str, plugin: bool, family: int, settings: str, seed: int) -> int:
+    """The arena's `grey`. The settling time is past BIRD's 5 s between LSAs, twice."""
+    def start(_: Lab, router: Router) -> None:
+        kinds = ENGINES[engine][0]
+        daemon, = start_ospf([router], [kinds[router.index % len(kinds)]])
+        if plugin:
+            daemon.start_plugin(settings)
+
+    def prepare(stage: Stage) -> None:
+        wait_until(lambda: stage.net.path(0, 3, family) == SHORT_WAY, "the short way")
+
+    def fault(stage: Stage) -> None:
+        if stage.path != SHORT_WAY:
+            raise RuntimeError(f"before the fault, traffic takes {stage.path}")
+        stage.net.set_delivery({stage.hop: 0.95})
+
+    scenario = replace(RING["grey"], prepare=prepare, fault=fault, family=family)
     with Lab() as lab:
-        routers = lab.ring(7)
-        source, target = routers[0], routers[3]
-        for daemon in start_ospf(routers, ENGINES[engine][0]):
-            if plugin:
-                daemon.start_plugin(settings)
-        lab.converge(family=family, timeout=90)
-        with Stream([(source, target)], rate=RATE, family=family) as stream:
-            wait_until(lambda: lab.path(source, target, family) == routers[:4], "the short way")
-            time.sleep(SETTLE_S + phase_s)
-            path = lab.path(source, target, family)
-            if path != routers[:4]:
-                logs = "".join(router.log() for router in routers[:3])
-                raise RuntimeError(f"before the fault, traffic takes {path}\n{logs}")
-            first = stream.sent
-            lab.lose(path[-2], target, LOSS)
-            stream.lost_of_next(RATE * SECONDS)
-        lab.check_alive()
-        return stream.lost(first, first + RATE * SECONDS)
+        return int(Trial(lab, scenario, Contender(start, settle_s=12)).play(seed)["lost"])
 
 
 def main() -> int:
@@ -50,13 +50,12 @@ def main() -> int:
     parser.add_argument("--ipv6", action="store_true", help="measure OSPF v3")
     parser.add_argument("--settings", default="", help="a line for [plugin], such as 'steps = 0'")
     options = parser.parse_args()
-    phases = random.Random(1)  # the fault must not keep step with BIRD's one-second tick
     missed = False
     print(f"{'':16}{'lost':>6}{'limit':>7}  runs")
     for engine in options.engine or ["frr", "bird"]:
         for plugin, runs in ((False, options.runs_alone), (True, options.runs)):
-            lost = [trial(engine, plugin, IPV6 if options.ipv6 else IPV4, options.settings,
-                          phases.random()) for _ in range(runs)]
+            lost = [trial(engine, plugin, IPV6 if options.ipv6 else IPV4, options.settings, seed)
+                    for seed in range(runs)]
             if not lost:
                 continue
             median, limit = statistics.median(lost), ENGINES[engine][1] if plugin else None

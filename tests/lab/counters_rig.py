@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from labkit import BUILD, IPV4, IPV6, TEST_PORT, Router, Segment, Tunnel
+from labkit import BUILD, IPV4, IPV6, TEST_PORT, Link, Router, Segment
 
 PORT, MAGIC, TYPE_MARK = 6746, 0xc10b, 3
 TOTALS = ("small", "large", "bytes", "dropped")
@@ -24,14 +24,6 @@ _tags = random.Random(1)
 
 def new_mark() -> Mark:
     return next(_sequence), _tags.getrandbits(64)
-
-
-def route(link: Segment | Tunnel, near: Router, far: Router, *targets: Router) -> None:
-    """Route `far`, and the targets behind it, over the link."""
-    for target in (far, *targets):
-        for family, gateway in ((IPV4, link.ports[far].ipv4), (IPV6, link.ports[far].ipv6)):
-            near.ip(f"route add {target.prefix(family)} via {gateway} "
-                    f"dev {link.ports[near].interface}")
 
 
 def send_udp(source: Router, address: str, count: int, size: int = 100,
@@ -53,7 +45,7 @@ def listen(router: Router) -> None:
 class End:
     """One router's counters, attached to its end of a link."""
 
-    def __init__(self, router: Router, link: Segment | Tunnel, wrapper: Sequence[str] = ()) -> None:
+    def __init__(self, router: Router, link: Link, wrapper: Sequence[str] = ()) -> None:
         self.router, self.port = router, link.ports[router]
         self._kind = "ethernet" if isinstance(link, Segment) else "ip"
         with router.inside():
@@ -121,11 +113,11 @@ def counting(sender: End, receiver: End) -> Iterator[Counted]:
         totals.update({name: new[name] - old[name] for name in TOTALS})
 
 
-def pair(link: Segment | Tunnel) -> tuple[End, End]:
+def pair(link: Link) -> tuple[End, End]:
     """Counters at the first two ends of a link, with routes between them."""
     a, b, *_ = link.ports
-    route(link, a, b)
-    route(link, b, a)
+    link.route(a, b)
+    link.route(b, a)
     ends = End(a, link), End(b, link)
     assert not any(end.shortfall or end.attach_error for end in ends)
     introduce(*ends)

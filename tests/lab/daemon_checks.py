@@ -1,4 +1,5 @@
 """Questions that the tests of clogbd ask again and again."""
+import http.client
 from typing import Any
 
 from labkit import IPV4, Lab, Router, Stream, wait_until
@@ -31,8 +32,20 @@ def wait_for_path(lab: Lab, *path: Router) -> None:
     wait_until(lambda: lab.path(path[0], path[-1]) == list(path), f"the path {path}", 60)
 
 
+def follow(lab: Lab, stream: Stream, path: list[Router], family: int = IPV4) -> None:
+    """Wait until the kernels' routes are those of the path, and traffic on it loses nothing."""
+    def settled() -> bool:
+        return (lab.path(path[0], path[-1], family) == path and stream.lost_of_next(100) == 0
+                and lab.path(path[0], path[-1], family) == path)
+    wait_until(settled, f"clean traffic along {path}", timeout=90)
+
+
+def leaves_by(router: Router, address: str) -> str | None:
+    return (router.next_hop(address) or (None,))[0]
+
+
 def wait_for_interface(router: Router, target: Router, interface: str) -> None:
-    wait_until(lambda: (router.next_hop(target.address()) or [None])[0] == interface,
+    wait_until(lambda: leaves_by(router, target.address()) == interface,
                f"the route from {router} to {target} over {interface}", 60)
 
 
@@ -43,6 +56,20 @@ def links_up(router: Router) -> list[Any]:
 def assert_delivers(source: Router, target: Router, family: int = IPV4) -> None:
     with Stream([(source, target)], rate=200, family=family) as stream:
         wait_until(lambda: stream.lost_of_next(40) == 0, f"delivery from {source} to {target}")
+
+
+def get(router: Router, port: int, path: str) -> str | None:
+    """The body of a reply from the router's own loopback address, or None."""
+    with router.inside():
+        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+        try:
+            connection.request("GET", path)
+            reply = connection.getresponse()
+            return reply.read().decode() if reply.status == 200 else None
+        except ConnectionError:
+            return None
+        finally:
+            connection.close()
 
 
 def reload(router: Router, config: str) -> None:

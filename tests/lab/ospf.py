@@ -6,32 +6,28 @@ import json
 import re
 import shutil
 import signal
-import socket
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from labkit import IPV4, IPV6, Router, wait_until
+from labkit import IPV4, IPV6, Router, listens, wait_until
 
 USUAL_COST = 10  # BIRD's default, and what FRR makes of a veth's 10 Gbit/s
 FAMILIES = (IPV4, IPV6)
 
 
-def _listens(path: Path) -> bool:
-    with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(str(path)) == 0
-
-
 class Ospf(abc.ABC):
-    """Interfaces named to* are point-to-point, and `lan` is a broadcast segment."""
+    """Interfaces named to* are point-to-point, and `lan` is a broadcast segment. With `quick` it
+    is tuned to find failures soon: BFD at 3 x 100 ms, and no avoidable delays."""
 
     engine: str
     socket: Path
 
-    def __init__(self, router: Router) -> None:
-        self.router = router
+    def __init__(self, router: Router, quick: bool = False) -> None:
+        self.router, self.quick = router, quick
+        self.dead_s = 4 if quick else 10
         self.home = router.home / self.engine
-        self.home.mkdir()
+        self.home.mkdir(exist_ok=True)
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def start_plugin(self, settings: str = "") -> None:
@@ -59,6 +55,10 @@ class Ospf(abc.ABC):
         """Write the configuration files, with the operator's cost for some interfaces."""
 
     @abc.abstractmethod
+    def commands(self) -> dict[str, list[str | Path]]:
+        """Its programs' command lines by name, in the order in which they start."""
+
+    @abc.abstractmethod
     def start(self) -> None: ...
 
     @abc.abstractmethod
@@ -76,20 +76,21 @@ class Ospf(abc.ABC):
 class Bird(Ospf):
     engine = "bird"
 
-    def __init__(self, router: Router) -> None:
-        super().__init__(router)
+    def __init__(self, router: Router, quick: bool = False) -> None:
+        super().__init__(router, quick)
         self.socket = self.home / "bird.ctl"
         self.config_file = self.home / "bird.conf"
 
     def configure(self, costs: dict[str, int] | None = None) -> None:
-        timers = "hello 1; dead 10; wait 2; retransmit 2;"
+        timers = f"hello 1; dead {self.dead_s}; wait 2; retransmit 2; {'bfd;' * self.quick}"
+        bfd = 'protocol bfd { interface "to*" { interval 100 ms; multiplier 3; }; }\n'
         (self.home / "interfaces.conf").write_text("".join(
             f'interface "{name}" {{ type ptp; cost {cost}; {timers} }};\n'
             for name, cost in (costs or {}).items())
             + f'interface "to*" {{ type ptp; {timers} }};\ninterface "lan" {{ {timers} }};\n')
         self.config_file.write_text(
             f"router id {self.router.address()};\nlog stderr all;\nprotocol device {{ }}\n"
-            "protocol static spare { ipv4; }\n" + "".join(
+            "protocol static spare { ipv4; }\n" + bfd * self.quick + "".join(
                 f"protocol kernel {{ {channel} {{ export all; }}; }}\n"
                 f"protocol ospf {version} {{\n  debug {{ events }}; ecmp no;\n"
                 f"  {channel} {{ import all; }};\n  area 0 {{\n"
@@ -97,10 +98,12 @@ class Bird(Ospf):
                 "  };\n}\n"
                 for version, channel, family in (("v2", "ipv4", IPV4), ("v3", "ipv6", IPV6))))
 
+    def commands(self) -> dict[str, list[str | Path]]:
+        return {"bird": ["bird", "-f", "-c", self.config_file, "-s", self.socket]}
+
     def start(self) -> None:
-        self.processes.append(self.router.spawn("bird", "-f", "-c", self.config_file,
-                                                "-s", self.socket, log=self.home / "log"))
-        wait_until(lambda: _listens(self.socket), "BIRD's socket")
+        self.processes.append(self.router.spawn(*self.commands()["bird"], log=self.home / "log"))
+        wait_until(lambda: listens(self.socket), "BIRD's socket")
 
     def ask(self, command: str) -> str:
         return self.router.attempt("birdc", "-s", self.socket, command).stdout
@@ -123,8 +126,8 @@ class Frr(Ospf):
     DAEMONS: dict[int, tuple[str, str]] = {IPV4: ("ospfd", "ip ospf"),
                                            IPV6: ("ospf6d", "ipv6 ospf6")}
 
-    def __init__(self, router: Router) -> None:
-        super().__init__(router)
+    def __init__(self, router: Router, quick: bool = False) -> None:
+        super().__init__(router, quick)
         self.socket = self.home
         shutil.chown(self.home, "frr")
         (self.home / "vtysh.conf").touch()
@@ -132,33 +135,42 @@ class Frr(Ospf):
         self._zebra: subprocess.Popen[bytes] | None = None
 
     def configure(self, costs: dict[str, int] | None = None) -> None:
+        (self.home / "bfdd.conf").write_text(
+            "bfd\n profile fast\n  receive-interval 100\n  transmit-interval 100\n")
         for daemon, words in self.DAEMONS.values():
             lines = ["interface lo", f" {words} area 0"]
             for name in self.router.interfaces:
-                options = ["area 0", "hello-interval 1", "dead-interval 10",
+                options = ["area 0", "hello-interval 1", f"dead-interval {self.dead_s}",
                            "retransmit-interval 2"]
                 options += ["network point-to-point"] if name.startswith("to") else []
+                options += ["bfd", "bfd profile fast"] if self.quick else []
                 options += [f"cost {costs[name]}"] if costs and name in costs else []
                 lines += [f"interface {name}", *(f" {words} {option}" for option in options)]
             protocol = words.split()[1]
             lines += [f"router {protocol}", f" {protocol} router-id {self.router.address()}",
                       " log-adjacency-changes detail", " maximum-paths 1"]
+            lines += [" timers throttle spf 0 10 500", " timers throttle lsa all 0",
+                      " timers lsa min-arrival 0"] if self.quick else []
             (self.home / f"{daemon}.conf").write_text("\n".join(lines) + "\n")
             shutil.chown(self.home / f"{daemon}.conf", "frr")
 
+    def commands(self) -> dict[str, list[str | Path]]:
+        """The quick set-up runs OSPF v2 only."""
+        home = self.home
+        return {name: [f"/usr/lib/frr/{name}", "-f", home / f"{name}.conf", "-P", "0",
+                       "-i", home / f"{name}.pid", "-z", home / "zserv", "--vty_socket", home,
+                       "--log", "stdout", *[f"--bfdctl={home}/bfd"] * (name == "bfdd")]
+                for name in ["zebra", *(["bfdd", "ospfd"] if self.quick else ["ospfd", "ospf6d"])]}
+
     def _spawn(self, daemon: str) -> subprocess.Popen[bytes]:
-        files = self.home / daemon
-        process = self.router.spawn(
-            f"/usr/lib/frr/{daemon}", "-f", f"{files}.conf", "-i", f"{files}.pid", "-P", "0",
-            "-z", self.home / "zserv", "--vty_socket", self.home, "--log", "stdout",
-            log=self.home / "log")
+        process = self.router.spawn(*self.commands()[daemon], log=self.home / "log")
         self.router.at_close(lambda: shutil.rmtree(f"/var/tmp/frr/{daemon}.{process.pid}", True))
-        wait_until(lambda: _listens(self.home / f"{daemon}.vty"), f"{daemon}'s socket")
+        wait_until(lambda: listens(self.home / f"{daemon}.vty"), f"{daemon}'s socket")
         return process
 
     def start(self) -> None:
         self._zebra = self._zebra or self._spawn("zebra")
-        self.processes += [self._spawn(daemon) for daemon, _ in self.DAEMONS.values()]
+        self.processes += [self._spawn(daemon) for daemon in self.commands() if daemon != "zebra"]
 
     def ask(self, family: int, *commands: str) -> str:
         return self.router.attempt(

@@ -1,14 +1,12 @@
 """A start that cannot work ends with one line of cause and cure, and changes nothing."""
 import re
 import socket
-from pathlib import Path
 
 import pytest
 
 from daemon_checks import METRIC, PROTOCOL, our_routes
-from labkit import BUILD
+from labkit import BUILD, ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 KEY = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8="
 NO_CAPABILITIES = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
 

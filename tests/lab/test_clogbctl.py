@@ -10,22 +10,17 @@ import signal
 import socket
 import subprocess
 import termios
-from pathlib import Path
 from xml.etree import ElementTree
 
-from labkit import BUILD, Stream, wait_until
+from daemon_checks import problems
+from labkit import BUILD, ROOT, Stream, wait_until
 
-ROOT = Path(__file__).parents[2]
 ODD_NAME = 'a"b\\N<i>&lt|$(x)'
 
 
 def start_named(routers, *names):
     for router, name in zip(routers, names):
         router.start(config=f"[router]\nname = {name}\n", interfaces=router.interfaces)
-
-
-def problems(router):
-    return {problem["code"] for problem in router.ctl("status")["problems"]}
 
 
 def wait_until_well(*routers):
@@ -54,7 +49,7 @@ def test_a_lossy_link_is_shown_explained_and_logged(lab):
         lab.lose(a, b, 0.2)
         wait_until(lambda: lab.path(a, b) == [a, c, b], "the detour")
         wait_until(lambda: a.ctl("why", "beta")["reason"] == "loss", "loss to be the reason")
-        wait_until(lambda: problems(a) & {"lossy", "traffic-loss"}, "the diagnosis")
+        wait_until(lambda: set(problems(a)) & {"lossy", "traffic-loss"}, "the diagnosis")
         check = a.clogbctl("check")
     assert check.returncode == 1 and "link to beta on to1" in check.stdout
     why = a.ctl("why", b.address())
@@ -84,7 +79,8 @@ def test_status_leads_from_a_wrong_key_and_blocked_unicast_to_health(lab):
     other_key.write_text(b.clogbctl("genkey").stdout)
     a.start()
     b.start("--key-file", other_key)
-    wait_until(lambda: problems(a) == {"no-neighbours", "unauthenticated"}, "the key's warning")
+    wait_until(lambda: set(problems(a)) == {"no-neighbours", "unauthenticated"},
+               "the key's warning")
     assert a.clogbctl("check").returncode == 2
 
     b.stop()
@@ -108,7 +104,7 @@ def test_a_drained_link_can_be_cut_without_loss(lab):
         lab.between(a, b).cut()
         stream.lost_of_next(250)
     assert stream.lost() == 0
-    assert problems(a) == {"drained"}
+    assert set(problems(a)) == {"drained"}
 
     only_way = a.clogbctl("drain", "to2")
     assert only_way.returncode == 1 and "still the only way to 4 prefixes" in only_way.stdout

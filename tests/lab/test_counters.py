@@ -7,8 +7,7 @@ import struct
 
 import pytest
 
-from counters_rig import (End, counting, filters, introduce, listen, new_mark, pair, route,
-                          send_udp)
+from counters_rig import End, counting, filters, introduce, listen, new_mark, pair, send_udp
 from labkit import IPV4, IPV6, TEST_PORT, tcp_goodput, wait_until
 
 UDP_SEGMENT = 103
@@ -113,7 +112,7 @@ def test_neighbours_on_one_segment_are_counted_apart(lab):
     segment = lab.segment([a, b, c])
     first, second = pair(segment)
     third = End(c, segment)
-    route(segment, a, c)
+    segment.route(a, c)
     first.ask("open", 1, "lan", third.port.ipv4)
     third.mark(first, their_link=1)
     with counting(first, second) as counted:

@@ -3,16 +3,14 @@ import socket
 
 import pytest
 
-from counters_rig import End, counting, introduce, listen, pair, route, send_udp
+from counters_rig import End, counting, introduce, listen, pair, send_udp
 from labkit import IPV4, IPV6, TEST_PORT
 
 PACKETS = 10
 
 
 def firewall(hook):
-    return lambda router, target: router.nft(
-        f"table inet wall {{ chain wall {{ type filter hook {hook} priority 0; "
-        f"udp dport {TEST_PORT} drop; }}; }}")
+    return lambda router, target: router.block(hook, f"udp dport {TEST_PORT}")
 
 
 def forwarding_off(router, target):
@@ -61,7 +59,7 @@ def transit(lab, tunnel=False):
         a.ip(f"route add {c.prefix(family)} via inet6 {first.ports[b].ipv6} "
              f"dev {first.ports[a].interface}")
         receiver.ask("prefix", c.prefix(family), "transit")
-    route(second, b, c)
+    second.route(b, c)
     listen(c)
     return sender, receiver, c
 
@@ -111,8 +109,7 @@ def test_a_router_may_refuse_packets_for_itself(lab):
 def test_queue_drops_and_backlog_are_the_senders(lab):
     a, b = lab.add_routers(2)
     sender, receiver = pair(lab.wire(a, b))
-    a.run("tc", "qdisc", "add", "dev", "to1", "root", "tbf", "rate", "100kbit", "burst", "2000",
-          "limit", "10000")
+    a.throttle("to1", 0.1, "burst 2000 limit 10000")
     send_udp(a, b.address(), 40, 1000)
     sent, received = sender.mark(receiver)
     assert sent["large"] == 40
@@ -124,7 +121,7 @@ def test_queue_drops_and_backlog_are_the_senders(lab):
 def test_counting_goes_on_without_the_tracepoints(lab):
     a, b = lab.add_routers(2)
     wire = lab.wire(a, b)
-    route(wire, a, b)
+    wire.route(a, b)
     sender, receiver = (End(router, wire, ["setpriv", "--bounding-set=-perfmon,-sys_admin"])
                         for router in (a, b))
     assert "CAP_PERFMON" in sender.shortfall

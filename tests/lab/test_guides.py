@@ -1,21 +1,15 @@
 """The guides' example configurations load, and do what the guides say."""
-from pathlib import Path
-
 import pytest
 
-from labkit import BUILD, wait_until
+from daemon_checks import leaves_by
+from labkit import BUILD, ROOT, wait_until
 
-ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "config/examples"
 OUTSIDE = "192.0.2.1"
 
 
 def example(name, router):
     return (EXAMPLES / name).read_text().replace("/etc/clogb/key", str(router.key()))
-
-
-def leaves_by(router, address):
-    return (router.next_hop(address) or [None])[0]
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.conf")))
@@ -28,8 +22,8 @@ def test_example_loads(lab, name):
 def test_radio_mesh_takes_a_gateway_and_filters_mistakes(lab):
     node, gateway = lab.add_routers(2)
     lab.segment([node, gateway], name="mesh0", numbered=False)
-    gateway.ip("link add uplink up type veth peer name modem", "link set modem up",
-               "route add default dev uplink")
+    gateway.add_uplink("uplink")
+    gateway.ip("route add default dev uplink")
     node.start(config=example("radio-mesh.conf", node), announce=False)
     gateway.start("--announce", "192.0.2.0/24", announce=False,
                   config=example("radio-mesh.conf", gateway).replace("7.0/", "8.0/"))
@@ -43,9 +37,9 @@ def test_two_uplinks_prefer_the_fibre_until_it_is_lossy(lab):
     fibre, _ = [lab.tunnel(site, server, names=(name, name), families=())
                 for name in ("wg-fibre", "wg-lte")]
     for router, host in ((server, 1), (site, 2)):
+        router.add_uplink("wan0")
         router.ip(f"addr add 10.255.1.{host}/30 dev wg-fibre",
                   f"addr add 10.255.2.{host}/30 dev wg-lte",
-                  "link add wan0 up type veth peer name modem", "link set modem up",
                   "route add default dev wan0 metric 100")
     site.start(config=example("two-uplinks-site.conf", site), announce=False)
     server.start(config=example("two-uplinks-server.conf", server), announce=False)
@@ -53,8 +47,7 @@ def test_two_uplinks_prefer_the_fibre_until_it_is_lossy(lab):
     def both_use(name):
         return leaves_by(site, OUTSIDE) == leaves_by(server, "192.168.10.1") == name
     wait_until(lambda: both_use("wg-fibre"), "the fibre")
-    fibre.lose(site, server, 0.3)
-    fibre.lose(server, site, 0.3)
+    fibre.lose_everywhere(0.3)
     wait_until(lambda: both_use("wg-lte"), "the mobile link", timeout=60)
 
 

@@ -1,19 +1,17 @@
 """What `make install` puts where, and that it routes from there."""
 import os
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from labkit import BUILD, Stream
+from labkit import BUILD, ROOT, Stream
 
-CHECKOUT = Path(__file__).parents[2]
 WORST_EXPOSURE = 25  # in tenths, as systemd-analyze takes it
 
 
 def make(*arguments):
     # -o: the programs are built, and other tests are running them.
-    subprocess.run(["make", "-s", "-C", CHECKOUT, f"BUILD={BUILD}", "-o", "all",
+    subprocess.run(["make", "-s", "-C", ROOT, f"BUILD={BUILD}", "-o", "all",
                     "-o", f"{BUILD}/libclogb.a", *arguments],
                    env={"PATH": os.environ["PATH"]}, check=True)
 

@@ -94,8 +94,7 @@ def test_a_jammed_interface_does_not_silence_the_others(lab):
     a, b, c = lab.line(3)
     lab.start()
     lab.converge()
-    b.run("tc", "qdisc", "add", "dev", "to0", "root", "tbf", "rate", "8bit", "burst", "1600",
-          "limit", "100mb")
+    b.throttle("to0", 8e-6, "burst 1600 limit 100mb")
     wait_until(lambda: a.address() not in our_routes(b), "the jammed link to go", 90)
     assert b.link("to2")["state"] == "up"
     assert b.link("to2")["probes_lost"] == 0
@@ -189,8 +188,8 @@ def test_cost_and_backup(lab):
 def test_gateways_announce_a_default_route_only_while_they_have_one(lab):
     near, a, middle, far = lab.line(4)
     for gateway in (near, far):
-        gateway.ip("link add wan up type veth peer name modem", "link set modem up",
-                   "addr add 192.0.2.2/24 dev wan", "route add default via 192.0.2.1")
+        gateway.add_uplink("wan")
+        gateway.ip("addr add 192.0.2.2/24 dev wan", "route add default via 192.0.2.1")
         gateway.start(config="[router]\nannounce-if-present = 0.0.0.0/0\n" + ALL_WIRES)
     lab.start()
 

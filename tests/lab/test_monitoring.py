@@ -1,30 +1,14 @@
 """The metrics, the alert rules and the route-change program, with Prometheus's own tools."""
-import http.client
 import json
 import re
 import subprocess
-from pathlib import Path
 from urllib.parse import quote
 
-from labkit import IPV6, Stream, wait_until
+from daemon_checks import get
+from labkit import IPV6, ROOT, Stream, wait_until
 
-ROOT = Path(__file__).parents[2]
 METRICS_PORT, PROMETHEUS_PORT = 9746, 9090
 ODD_NAME = 'a"b\\n},x="1'
-
-
-def get(router, port, path):
-    """The body of a reply from the router's own loopback address, or None."""
-    with router.inside():
-        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
-        try:
-            connection.request("GET", path)
-            reply = connection.getresponse()
-            return reply.read().decode() if reply.status == 200 else None
-        except ConnectionError:
-            return None
-        finally:
-            connection.close()
 
 
 def query(router, expression):

@@ -1,9 +1,9 @@
 """The main job: real traffic leaves a bad hop, and returns when it heals."""
 import pytest
 
+from daemon_checks import ALL_WIRES, follow
 from labkit import IPV4, IPV6, TEST_PORT, Stream, wait_until
 
-CONFIG = "[interface to*]\n"
 # The detour is clean, so only a cost makes the way back worth a risk.
 DETOUR_COST = "[interface to3]\ncost = 1000\n"
 
@@ -24,10 +24,7 @@ FAULTS = {  # how each begins and ends
     "policer": lose(0.3, f"udp dport {TEST_PORT}"),
     "congested": throttle(local=False),
     "own queue": throttle(local=True),
-    "not forwarding": (
-        lambda wire, b, c: b.nft("table inet broken { chain wall "
-                                 "{ type filter hook forward priority 0; policy drop; }; }"),
-        lambda wire, b, c: b.nft("delete table inet broken")),
+    "not forwarding": (lambda wire, b, c: b.block("forward"), lambda wire, b, c: b.unblock()),
 }
 
 
@@ -35,18 +32,10 @@ def square(lab, family=IPV4, numbered=True, wrapper=()):
     """From a to c, the way over b is better than that over d."""
     a, b, c, d = routers = lab.ring(4, numbered)
     for router in routers:
-        router.start(config=CONFIG + (DETOUR_COST if router is a else ""), wrapper=wrapper)
+        router.start(config=ALL_WIRES + (DETOUR_COST if router is a else ""), wrapper=wrapper)
     lab.converge(family=family)
     wait_until(lambda: lab.path(a, c, family) == [a, b, c], "the better path")
     return routers
-
-
-def follow(lab, stream, path, family=IPV4):
-    """Wait until the kernels' routes are those of the path, and traffic on it loses nothing."""
-    def settled():
-        return (lab.path(path[0], path[-1], family) == path and stream.lost_of_next(100) == 0
-                and lab.path(path[0], path[-1], family) == path)
-    wait_until(settled, f"clean traffic along {path}", timeout=90)
 
 
 @pytest.mark.parametrize("fault, family, numbered, heals", [

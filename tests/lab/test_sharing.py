@@ -166,8 +166,7 @@ def test_a_router_that_does_not_forward_says_so_and_is_avoided(lab, setting):
 
 def test_a_firewall_in_the_way_is_named(pair):
     a, _ = pair
-    a.nft("table inet wall { chain out { type filter hook output priority 0; "
-          "udp dport 6746 drop; }; }")
+    a.block("output", "udp dport 6746")
     assert "firewall" in wait_for_problem(a, "cannot-send")["cure"]
 
 

@@ -2,19 +2,14 @@
 import contextlib
 import socket
 import struct
-import subprocess
 
 import pytest
 
 from daemon_checks import links_up, our_routes
-from labkit import BUILD, IPV6, Stream, wait_until
+from labkit import IPV6, Stream, new_key, wait_until
 
 PORT = 6746
 ETH_P_ALL = 3
-
-
-def new_key():
-    return subprocess.check_output([BUILD / "clogbctl", "genkey"], text=True)
 
 
 def count(router, name):

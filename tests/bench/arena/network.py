@@ -1,33 +1,13 @@
 """A topology built in the lab, with a record of every change and a tally of what crosses it."""
 from __future__ import annotations
 
-import json
 import time
-from collections import Counter
 
-from labkit import TEST_PORT, Lab, Namespace, Segment, Tunnel
+from labkit import Lab, Segment, Tally, Tunnel
 
 from .topology import Hop, Topology
 
-LOOP_TTL = 20  # packets leave with TTL 64, so only one that circles gets this low
 TUNNEL_REORDER = 0.05
-
-
-def _tally(family: str, hook: str, first_rule: str = "") -> str:
-    return f"""table {family} tally {{
-        counter looped {{ }}
-        counter control {{ }}
-        chain tally {{
-            type filter hook {hook} priority filter - 1
-            {first_rule}
-            udp dport {TEST_PORT} ip ttl {LOOP_TTL} counter name looped
-            udp dport {TEST_PORT} ip6 hoplimit {LOOP_TTL} counter name looped
-            meta l4proto {{ tcp, udp }} th dport {TEST_PORT} return
-            tcp sport {TEST_PORT} return
-            icmp type {{ destination-unreachable, time-exceeded, redirect }} return
-            counter name control
-        }}
-    }}"""
 
 
 class Network:
@@ -44,10 +24,7 @@ class Network:
             self.links[a, b] = self.links[b, a] = (
                 lab.tunnel(*ends, delay_ms=tunnel_delay_ms, reorder=TUNNEL_REORDER)
                 if tunnel_delay_ms else lab.wire(*ends, numbered=numbered))
-        self._tallies: list[Namespace] = [*self.routers] if tunnel_delay_ms else [lab.wires]
-        for namespace in self._tallies:
-            namespace.nft(_tally("inet", "postrouting", "oif lo return") if tunnel_delay_ms
-                          else _tally("bridge", "forward"))
+        self.tally = Tally(lab)
         self.set_delivery(topology.delivery)
 
     def wire(self, hop: Hop) -> Segment:
@@ -68,16 +45,6 @@ class Network:
 
     def throttle(self, hop: Hop, mbit: float, local: bool = False) -> None:
         self.wire(hop).throttle(self.routers[hop[0]], self.routers[hop[1]], mbit, local)
-
-    def tally(self) -> Counter[str]:
-        """looped_packets and control_bytes, among others, since the start."""
-        total: Counter[str] = Counter()
-        for namespace in self._tallies:
-            for row in json.loads(namespace.run("nft", "-j", "list", "counters"))["nftables"]:
-                if counter := row.get("counter"):
-                    total.update({f"{counter['name']}_{unit}": counter[unit]
-                                  for unit in ("packets", "bytes")})
-        return total
 
     def path(self, source: int, target: int, family: int) -> tuple[Hop, ...]:
         routers = self.lab.path(self.routers[source], self.routers[target], family)

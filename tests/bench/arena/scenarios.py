@@ -44,8 +44,7 @@ def heal(stage: Stage) -> None:
 
 
 def stop_forwarding(stage: Stage) -> None:
-    stage.net.routers[stage.hop[0]].nft(
-        "table inet broken { chain wall { type filter hook forward priority 0; policy drop; }; }")
+    stage.net.routers[stage.hop[0]].block("forward")
 
 
 def narrow(stage: Stage) -> None:

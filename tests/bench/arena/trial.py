@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from labkit import IPV4, Lab, Stream, tcp_goodput, wait_until
+from labkit import IPV4, Lab, Stream, cpu_s, memory_kib, tcp_goodput, wait_until
 
-from .contenders import Contender, cpu_seconds, memory_kib
+from .contenders import Contender
 from .network import Network
 from .topology import Hop, Topology
 
@@ -114,7 +114,7 @@ class Trial:
             loss_pct = 100 * lost / len(packets)
             figures |= {"lost": lost, "loss_pct": loss_pct, "timeline": _timeline(stream, packets),
                         "excess_pct": loss_pct - figures["limit_pct"]}
-        return figures | {"start_s": start_s, "memory_kib": memory_kib(self.lab)}
+        return figures | {"start_s": start_s, "memory_kib": memory_kib(self.lab.routers)}
 
     def _stage(self) -> Stage:
         path = wait_until(lambda: self.net.path(*self.scenario.flows[0], self.scenario.family),
@@ -124,7 +124,7 @@ class Trial:
     def _strike(self, stream: Stream) -> tuple[Figures, range]:
         """Return what the time from the fault on cost, and the packets that were sent in it."""
         scenario, net, stage = self.scenario, self.net, self._stage()
-        before, cpu_s = net.tally(), cpu_seconds(self.lab)
+        before, cpu = net.tally.read(), cpu_s(net.routers)
         figures: Figures = {}
         with Watch(net, scenario) as watch:
             first, start = stream.sent, time.monotonic()
@@ -135,13 +135,13 @@ class Trial:
             else:
                 figures["mbit"] = tcp_goodput(*self.flows[0], scenario.seconds)
             packets, elapsed = range(first, stream.sent), time.monotonic() - start
-        tally = net.tally() - before
+        tally = net.tally.read() - before
         return figures | {
             "limit_pct": 100 * net.least_loss(scenario.flows, start, start + elapsed),
             "changes": watch.changes,
             "looped": tally["looped_packets"],
             "control_kbit": tally["control_bytes"] / 125 / elapsed / len(net.topology.delivery),
-            "cpu_pct": 100 * max(0, cpu_seconds(self.lab) - cpu_s) / elapsed / net.topology.size,
+            "cpu_pct": 100 * max(0, cpu_s(net.routers) - cpu) / elapsed / net.topology.size,
         }, packets
 
 

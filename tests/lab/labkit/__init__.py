@@ -12,11 +12,15 @@
 Nothing here touches the machine's own interfaces or routes.
 """
 from .lab import Lab
-from .namespace import Namespace, wait_until
-from .router import BUILD, IPV4, IPV6, Router, ctl
-from .segment import Port, Segment
+from .link import Link
+from .namespace import listens, wait_until
+from .router import BUILD, IPV4, IPV6, ROOT, Router, new_key
+from .segment import Segment
+from .tally import Tally
 from .traffic import TEST_PORT, Stream, tcp_goodput
 from .tunnel import Tunnel
+from .usage import cpu_s, memory_kib
 
-__all__ = ["BUILD", "IPV4", "IPV6", "TEST_PORT", "Lab", "Namespace", "Port", "Router", "Segment",
-           "Stream", "Tunnel", "ctl", "tcp_goodput", "wait_until"]
+__all__ = ["BUILD", "IPV4", "IPV6", "ROOT", "TEST_PORT", "Lab", "Link", "Router", "Segment",
+           "Stream", "Tally", "Tunnel", "cpu_s", "listens", "memory_kib", "new_key", "tcp_goodput",
+           "wait_until"]

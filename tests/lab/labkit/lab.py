@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from .link import Link
 from .namespace import Namespace, wait_until
 from .router import IPV4, IPV6, Router
 from .segment import FILTERS, Segment
@@ -26,7 +27,7 @@ class Lab:
     def __init__(self, keep: bool = False) -> None:
         self.keep = keep
         self.routers: list[Router] = []
-        self.links: list[Segment | Tunnel] = []
+        self.links: list[Link] = []
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self) -> Lab:

@@ -31,6 +31,11 @@ def wait_until(condition: Callable[[], T | None], what: str = "the condition",
     return value
 
 
+def listens(path: Path) -> bool:
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
 def signal_group(process: subprocess.Popen[bytes], how: signal.Signals) -> None:
     """Signal a process from Namespace.spawn() and its children."""
     if process.returncode is None:  # once it is reaped, its id may be another's
@@ -119,10 +124,11 @@ class Namespace:
         with self.inside():
             return int(Path("/proc/sys/net", key).read_text())
 
-    def throttle(self, interface: str, mbit: float | None) -> None:
-        """Put a 30 ms queue of that rate on an interface, or with None take it off."""
+    def throttle(self, interface: str, mbit: float | None,
+                 queue: str = "burst 16kb latency 30ms") -> None:
+        """Put a queue of that rate on an interface, or with None take it off."""
         if mbit is None:
             self.run("tc", "qdisc", "del", "dev", interface, "root")
         else:
             self.run("tc", "qdisc", "replace", "dev", interface, "root", "tbf",
-                     "rate", f"{mbit}mbit", "burst", "16kb", "latency", "30ms")
+                     "rate", f"{mbit}mbit", *queue.split())

@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .namespace import Namespace, signal_group, wait_until
+from .namespace import Namespace, listens, signal_group, wait_until
 
+ROOT = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("CLOGB_BUILD", "build")).resolve()
 IPV4, IPV6 = socket.AF_INET, socket.AF_INET6
 STOP_TIMEOUT_S = 20
@@ -23,12 +24,17 @@ RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_VIA = 1, 4, 5, 18
 ROUTE_ATTRIBUTES_OFFSET = 28
 
 
+def new_key() -> str:
+    return subprocess.check_output([BUILD / "clogbctl", "genkey"], text=True)
+
+
 class Router(Namespace):
     """Forwards IPv4 and IPv6, and has one address of each on its loopback interface."""
 
     def __init__(self, name: str, cleanup: contextlib.ExitStack, index: int, folder: Path) -> None:
         super().__init__(name, cleanup)
         self.index = index
+        self.build = BUILD  # the folder of its clogbd and clogbctl
         self.interfaces: list[str] = []
         self.home = folder / str(index)  # its log, state and configuration
         self.control_socket = self.home / "ctl"
@@ -53,12 +59,24 @@ class Router(Namespace):
     def prefix(self, family: int = IPV4) -> str:
         return f"{self.address(family)}/{128 if family == IPV6 else 32}"
 
+    def add_uplink(self, name: str) -> None:
+        """An interface that leads nowhere. Its other end, `modem`, gives it a carrier."""
+        self.ip(f"link add {name} up type veth peer name modem", "link set modem up")
+
+    def block(self, hook: str, only: str = "") -> None:
+        """Drop all packets at a netfilter hook, or those that match `only` (nft)."""
+        self.nft(f"table inet wall {{ chain {hook} {{ type filter hook {hook} priority 0; "
+                 f"{only} drop; }}; }}")
+
+    def unblock(self) -> None:
+        self.nft("delete table inet wall")
+
     def command(self, *extra: str | Path, config: str | None = None,
                 interfaces: Sequence[str] | None = None, announce: bool = True) -> list[str | Path]:
         """clogbd's command line. With `config`, the text of a configuration file, no interfaces
         are named unless `interfaces` is given. The lab's key is used unless `extra` or `config`
         says otherwise."""
-        command: list[str | Path] = [BUILD / "clogbd", "--socket", self.control_socket,
+        command: list[str | Path] = [self.build / "clogbd", "--socket", self.control_socket,
                                      "--state-dir", self.home]
         if config is not None:
             self.config_file.write_text(config)
@@ -74,9 +92,8 @@ class Router(Namespace):
     def key(self) -> Path:
         """The lab's key file, made on first use."""
         if not self.key_file.exists():
-            key = subprocess.check_output([BUILD / "clogbctl", "genkey"])
             self.key_file.touch(mode=0o600)
-            self.key_file.write_bytes(key)
+            self.key_file.write_text(new_key())
         return self.key_file
 
     def start(self, *extra: str | Path, config: str | None = None,
@@ -96,8 +113,7 @@ class Router(Namespace):
     def wait_ready(self) -> None:
         def answers() -> bool:
             self.check_alive()
-            with socket.socket(socket.AF_UNIX) as probe:
-                return probe.connect_ex(str(self.control_socket)) == 0
+            return listens(self.control_socket)
         wait_until(answers, f"the control socket of {self}")
 
     def check_alive(self) -> None:
@@ -122,7 +138,7 @@ class Router(Namespace):
         return path.read_text(errors="replace") if path.exists() else ""
 
     def clogbctl(self, *arguments: str) -> subprocess.CompletedProcess[str]:
-        return self.attempt(BUILD / "clogbctl", "--socket", self.control_socket, *arguments)
+        return self.attempt(self.build / "clogbctl", "--socket", self.control_socket, *arguments)
 
     def ctl(self, *arguments: str) -> Any:
         """clogbctl's answer as JSON, whatever its exit status."""
@@ -170,7 +186,3 @@ def _route_attributes(reply: bytes) -> dict[int, bytes]:
         attributes[kind] = reply[offset + 4:offset + length]
         offset += (length + 3) & ~3
     return attributes
-
-
-def ctl(router: Router, *arguments: str) -> Any:
-    return router.ctl(*arguments)

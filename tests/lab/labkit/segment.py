@@ -8,8 +8,8 @@ from __future__ import annotations
 import ipaddress
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from .link import Link
 from .namespace import Namespace
 from .router import Router
 
@@ -23,27 +23,13 @@ FILTERS = """table bridge lab {
 }"""
 
 
-@dataclass
-class Port:
-    """A router's end of a segment or tunnel."""
-
-    router: Router
-    interface: str
-    ipv4: str | None
-    ipv6: str  # link-local on a segment
-
-
-class Segment:
-    """`ports[router]` describes each end. Without `offload`, every packet crosses on its own."""
+class Segment(Link):
+    """Without `offload`, every packet crosses on its own."""
 
     def __init__(self, wires: Namespace, number: int, ends: Sequence[tuple[Router, str]],
                  numbered: bool, offload: bool) -> None:
-        self.wires, self.number, self.offload = wires, number, offload
-        self.ports: dict[Router, Port] = {}
-        for host, (router, interface) in enumerate(ends, start=1):
-            ipv4 = f"198.19.{number // 8}.{number % 8 * 32 + host}" if numbered else None
-            self.ports[router] = Port(router, interface, ipv4, "")
-            router.interfaces.append(interface)
+        super().__init__(number, ends, numbered)
+        self.wires, self.offload = wires, offload
         self.plug()
 
     def bridge_port(self, router: Router) -> str:
@@ -93,14 +79,8 @@ class Segment:
         """Lose that share in one direction: of all packets, or those that match `only` (nft)."""
         self.wires.nft(self.loss_rules(sender, receiver, share, only))
 
-    def cut(self) -> None:
-        """Silence it in all directions. The carrier stays up."""
-        self._lose_everywhere(1)
-
-    def heal(self) -> None:
-        self._lose_everywhere(0)
-
-    def _lose_everywhere(self, share: float) -> None:
+    def lose_everywhere(self, share: float) -> None:
+        """In one transaction, so that all directions change at the same moment."""
         self.wires.nft("".join(self.loss_rules(a, b, share)
                                for a in self.ports for b in self.ports if a is not b))
 

@@ -10,28 +10,22 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from .link import Link, Port
 from .namespace import Namespace
 from .router import IPV4, IPV6, Router
-from .segment import Port
 
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 MTU = 1420
 
 
-class Tunnel:
-    """`ports[router]` has each end's addresses. A share `reorder` of the packets is held back
-    for a few milliseconds more than `delay_ms`, which is one way."""
+class Tunnel(Link):
+    """A share `reorder` of the packets is held back for a few milliseconds more than `delay_ms`,
+    which is one way."""
 
     def __init__(self, wires: Namespace, number: int, ends: Sequence[tuple[Router, str]],
                  delay_ms: float, reorder: float, families: Sequence[int]) -> None:
-        self.ports: dict[Router, Port] = {}
-        devices = []
-        for host, (router, interface) in enumerate(ends, start=1):
-            port = Port(router, interface, f"198.19.{number // 8}.{number % 8 * 32 + host}",
-                        f"fd00:b:{number:x}::{host}")
-            self.ports[router] = port
-            devices.append(_make_device(port, families))
-            router.interfaces.append(interface)
+        super().__init__(number, ends, numbered=True)
+        devices = [_make_device(port, families) for port in self.ports.values()]
         listen, self._orders = os.pipe()
         wires.at_close(lambda: os.close(self._orders))
         wires.spawn(sys.executable, "-B", Path(__file__).with_name("relay.py"),
@@ -40,21 +34,9 @@ class Tunnel:
             os.close(fd)
 
     def lose(self, sender: Router, receiver: Router, share: float) -> None:
-        """Lose that share of the packets in one direction."""
         assert receiver in self.ports
         order = [list(self.ports).index(sender), share]
         os.write(self._orders, f"{json.dumps(order)}\n".encode())
-
-    def cut(self) -> None:
-        self._lose_everywhere(1)
-
-    def heal(self) -> None:
-        self._lose_everywhere(0)
-
-    def _lose_everywhere(self, share: float) -> None:
-        a, b = self.ports
-        self.lose(a, b, share)
-        self.lose(b, a, share)
 
 
 def _make_device(port: Port, families: Sequence[int]) -> int:
