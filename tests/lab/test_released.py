@@ -1,0 +1,63 @@
+"""Whatever worked with the released commit still does, and its routers work beside ours."""
+import subprocess
+
+import pytest
+
+from daemon_checks import ALL_WIRES, follow
+from labkit import BUILD, IPV6, ROOT, Stream, Tally
+from released import facts, history, library
+from released.surveys import SURVEYS
+
+
+@pytest.mark.parametrize("survey", SURVEYS)
+def test_every_promise_is_kept(lab, survey):
+    promised = facts.load(survey)
+    assert promised
+    broken = facts.broken(promised, SURVEYS[survey](lab))
+    assert not broken, "\n".join(broken)
+
+
+def test_a_fact_may_be_added_but_not_changed_or_removed():
+    promised = {"links": {"loss": "number"}}
+    assert not facts.broken(promised, {"links": {"loss": "number", "new": "string"}, "new": {}})
+    for found in ({"links": {"loss": "string"}}, {"links": {}}, {}):
+        assert facts.broken(promised, found)
+
+
+def test_the_released_program_does_the_same_with_todays_headers(tmp_path):
+    assert library.survey(tmp_path, ROOT / "include") == facts.load("library")
+
+
+@pytest.mark.parametrize("header", sorted((facts.HERE / "clogb").iterdir()), ids=lambda h: h.name)
+def test_signatures_layouts_and_constants_stay(tmp_path, header):
+    subprocess.run([*library.COMPILE, "-I", ROOT / "include", "-o", tmp_path / "comparison",
+                    "-xc", "-", "-xnone", BUILD / "libclogb.a", "-lm"], text=True, check=True,
+                   input=library.comparison(header))
+
+
+@pytest.mark.parametrize("first_old", [0, 1], ids=["new-sees-the-fault", "old-sees-the-fault"])
+def test_old_and_new_routers_share_a_ring_through_faults(lab, first_old):
+    """b's detour leads back through a, so the two versions must agree on who moves first."""
+    try:
+        old_build = history.build()
+    except history.NoHistory as why:
+        pytest.skip(f"the released daemon is built from git history, and there is none: {why}")
+    a, b, c, d, e = routers = lab.ring(5)
+    for router in routers[first_old::2]:
+        router.build = old_build
+    tally = Tally(lab)
+    lab.start(config=ALL_WIRES)
+    lab.converge()
+    lab.converge(family=IPV6)
+    with Stream([(a, c)], rate=500) as stream, Stream([(b, c), (c, a)], rate=500, family=IPV6):
+        follow(lab, stream, [a, b, c])
+        lab.lose(b, c, 0.2)
+        follow(lab, stream, [a, e, d, c])
+        assert b.link("to2")["loss"] > 0
+        lab.between(b, c).heal()
+        lab.between(d, c).cut()
+        follow(lab, stream, [a, b, c])
+    assert tally.read()["looped_packets"] == 0
+    for router in routers:
+        counts = router.ctl("status")["counts"]
+        assert counts["malformed"] == counts["unauthenticated"] == 0
