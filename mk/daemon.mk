@@ -14,7 +14,7 @@ $(BUILD)/libctl.a: $(filter-out %/clogbctl/main.o,$(call objects,daemon/clogbctl
 $(BUILD)/clogbd: $(BUILD)/obj/daemon/clogbd/main.o $(DAEMON_LIBS)
 	$(LINK) $(call pkg_libs,$(DAEMON_PACKAGES)) -lm -pthread
 
-$(BUILD)/clogbctl: $(BUILD)/obj/daemon/clogbctl/main.o $(BUILD)/libctl.a
+$(BUILD)/clogbctl: $(BUILD)/obj/daemon/clogbctl/main.o $(BUILD)/libctl.a $(BUILD)/obj/daemon/base/why.o
 	$(LINK) $(call pkg_libs,json-c libsodium) -lm
 
 # `make bench-kernel KERNEL_BENCH="prefixes --percent 10"` runs one part at one size.

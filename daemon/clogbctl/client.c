@@ -1,11 +1,9 @@
 #include "clogbctl/client.h"
 
-#include "clogbctl/memory.h"
 #include "clogbctl/reply.h"
 
 #include <errno.h>
 #include <grp.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -17,15 +15,6 @@ enum {
     PATIENCE_S = 8, /* under the 10 s after which monitoring systems give up on a check */
 };
 
-void client_fail(struct client *client, const char *format, ...)
-{
-    va_list args;
-
-    va_start(args, format);
-    vsnprintf(client->why, sizeof(client->why), format, args);
-    va_end(args);
-}
-
 static void explain_denial(struct client *client)
 {
     const struct group *group = NULL;
@@ -34,29 +23,29 @@ static void explain_denial(struct client *client)
     if (stat(client->path, &info) == 0 && info.st_mode & S_IWGRP)
         group = getgrgid(info.st_gid);
     if (group)
-        client_fail(client, "no permission to use %s; use sudo, or join the group %s", client->path,
-                    group->gr_name);
+        why_format(client->why, "no permission to use %s; use sudo, or join the group %s",
+                   client->path, group->gr_name);
     else
-        client_fail(client, "no permission to use %s; use sudo", client->path);
+        why_format(client->why, "no permission to use %s; use sudo", client->path);
 }
 
 static void explain_failure(struct client *client, int error)
 {
     client->daemon_down = true;
     if (error == ENOENT || error == ECONNREFUSED) {
-        client_fail(client, "clogbd is not running on %s; start it, or give --socket",
-                    client->path);
+        why_format(client->why, "clogbd is not running on %s; start it, or give --socket",
+                   client->path);
     } else if (error == EAGAIN) {
-        client_fail(client, "clogbd has not answered for %d s; it may be stopped or stuck",
-                    PATIENCE_S);
+        why_format(client->why, "clogbd has not answered for %d s; it may be stopped or stuck",
+                   PATIENCE_S);
     } else if (error == ECONNRESET) {
-        client_fail(client, "clogbd closed the connection; it may have stopped");
+        why_format(client->why, "clogbd closed the connection; it may have stopped");
     } else if (error == EACCES) {
         client->daemon_down = false;
         explain_denial(client);
     } else {
         client->daemon_down = false;
-        client_fail(client, "cannot use %s: %s", client->path, strerror(error));
+        why_format(client->why, "cannot use %s: %s", client->path, strerror(error));
     }
 }
 
@@ -93,7 +82,7 @@ static FILE *send_request(struct client *client, const char *word, const char *a
 
     /* A newline would end the request early, and the daemon would act on half an argument. */
     if (argument && strchr(argument, '\n')) {
-        client_fail(client, "\"%s\" has a line break in it", argument);
+        why_format(client->why, "\"%s\" has a line break in it", argument);
         return NULL;
     }
 
@@ -115,9 +104,9 @@ static json_object *parse_answer(struct client *client, const char *line)
     json_object *answer = json_tokener_parse(line);
 
     if (!json_object_is_type(answer, json_type_object))
-        client_fail(client, "what answers on %s is not clogbd", client->path);
+        why_format(client->why, "what answers on %s is not clogbd", client->path);
     else if (get(answer, "error"))
-        client_fail(client, "%s", get_text(answer, "error"));
+        why_format(client->why, "%s", get_text(answer, "error"));
     else
         return answer;
     json_object_put(answer);

@@ -3,14 +3,15 @@
 #ifndef CLOGB_CLOGBCTL_CLIENT_H
 #define CLOGB_CLOGBCTL_CLIENT_H
 
+#include "base/why.h"
+
 #include <json-c/json.h>
 #include <stdbool.h>
-#include <stdio.h>
 
 struct client {
     const char *path;
     bool interruptible; /* a signal that is caught ends the wait for an answer */
-    char why[1024];
+    char why[WHY_SIZE];
     bool daemon_down; /* the failure was that it is not running, or does not answer */
 };
 
@@ -20,8 +21,5 @@ json_object *client_ask(struct client *client, const char *word, const char *arg
 /* A request with any number of answers, which are waited for without limit. */
 FILE *client_subscribe(struct client *client, const char *word);
 json_object *client_receive(struct client *client, FILE *stream);
-
-__attribute__((format(printf, 2, 3))) void client_fail(struct client *client, const char *format,
-                                                       ...);
 
 #endif

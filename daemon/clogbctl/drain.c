@@ -2,7 +2,6 @@
  * until the routes have stopped changing, and then until the packets have stopped too. Exit code 0
  * means that the cable may be pulled. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 #include "mesh/mesh.h"
 
 #include <stdlib.h>

@@ -1,6 +1,5 @@
 /* What every command may do with its invocation. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 
 json_object *fetch_plainly(struct invocation *call)
 {

@@ -1,7 +1,5 @@
 #include "clogbctl/reply.h"
 
-#include "clogbctl/memory.h"
-
 #include <string.h>
 
 json_object *get(json_object *object, const char *key)

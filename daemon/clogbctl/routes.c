@@ -1,6 +1,5 @@
 /* `routes`: the daemon sends them in no order, and they are sorted here by address. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 #include "clogbctl/table.h"
 
 #include <arpa/inet.h>

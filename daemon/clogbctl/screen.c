@@ -99,6 +99,13 @@ int complain(const char *format, ...)
     return EXIT_FAILURE;
 }
 
+void *must_have(void *allocated)
+{
+    if (!allocated)
+        exit(complain("out of memory"));
+    return allocated;
+}
+
 __attribute__((format(printf, 1, 2))) static struct figure figure(const char *format, ...)
 {
     struct figure result;

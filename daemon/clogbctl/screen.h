@@ -34,6 +34,8 @@ __attribute__((format(printf, 4, 5))) void screen_say(const struct screen *scree
                                                       const char *format, ...);
 /* One line to stderr. Returns 1, the exit code of a failed command. */
 __attribute__((format(printf, 1, 2))) int complain(const char *format, ...);
+/* Returns the pointer, or exits if it is NULL: clogbctl holds nothing that could be lost. */
+__attribute__((returns_nonnull)) void *must_have(void *allocated);
 
 /* A short text returned by value. It lasts until the end of the statement that uses it. */
 struct figure {

@@ -1,6 +1,5 @@
 /* `status` and `check`: whether all is well, for people and for monitoring. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 
 static int gravity(json_object *status)
 {

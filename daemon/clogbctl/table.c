@@ -1,7 +1,5 @@
 #include "clogbctl/table.h"
 
-#include "clogbctl/memory.h"
-
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>

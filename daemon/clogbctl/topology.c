@@ -2,7 +2,6 @@
  * NetJSON NetworkGraph, from which the Graphviz form is drawn. Names may repeat, so a node's id is
  * its router id and the name is its label. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 #include "mesh/mesh.h"
 
 #include <math.h>

@@ -1,7 +1,6 @@
 /* `watch`: asks once a second, and keeps a strip of each link's loss, one character a second. On a
  * terminal each frame replaces the last; elsewhere, or with --count, they follow one another. */
 #include "clogbctl/command.h"
-#include "clogbctl/memory.h"
 #include "clogbctl/table.h"
 #include "clogbctl/terminal.h"
 

@@ -45,9 +45,9 @@ static bool find_router(struct invocation *call, char address[INET6_ADDRSTRLEN])
     bool found = smallest && read_address(smallest, address);
 
     if (!found)
-        client_fail(&call->client,
-                    "\"%s\" is neither an IP address nor an origin in `clogbctl routes`",
-                    call->argument);
+        why_format(call->client.why,
+                   "\"%s\" is neither an IP address nor an origin in `clogbctl routes`",
+                   call->argument);
     json_object_put(answer);
     return found;
 }

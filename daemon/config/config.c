@@ -87,18 +87,13 @@ bool config_accepts(const struct config *config, const struct ip_prefix *prefix)
     return accepted == rejected ? config->accept.count == 0 : accepted > rejected;
 }
 
-bool config_rule_matches(const struct config_rule *rule, const char *interface)
-{
-    return fnmatch(rule->pattern, interface, 0) == 0;
-}
-
 bool config_apply_rules(const struct config *config, struct mesh_interface *interface)
 {
     bool matched = false;
 
     for (size_t i = 0; i < config->rule_count; i++) {
         const struct config_rule *rule = &config->rules[i];
-        if (!config_rule_matches(rule, interface->name))
+        if (fnmatch(rule->pattern, interface->name, 0) != 0)
             continue;
         matched = true;
         if (rule->cost != CONFIG_UNSET)

@@ -88,7 +88,6 @@ int config_finish(struct config *config, char why[WHY_SIZE]);
 
 enum mesh_mode config_mode(const struct config *config);
 bool config_accepts(const struct config *config, const struct ip_prefix *prefix);
-bool config_rule_matches(const struct config_rule *rule, const char *interface);
 /* Applies every section that matches the interface's name, in order. False if none does. */
 bool config_apply_rules(const struct config *config, struct mesh_interface *interface);
 

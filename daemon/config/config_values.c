@@ -214,7 +214,7 @@ static int parse_source(const struct config_key *key, void *field, const char *t
     if (read_address(&address, text, why) < 0)
         return -EINVAL;
 
-    struct ip_address *source = (struct ip_address *)field + (address.family == IP_V6);
+    struct ip_address *source = (struct ip_address *)field + family_index(address.family);
     if (source->family)
         return REFUSE(why, "IPv%d has a source already; keep one", address.family);
     *source = address;
@@ -223,7 +223,7 @@ static int parse_source(const struct config_key *key, void *field, const char *t
 
 static void print_sources(const struct config_key *key, const void *field, FILE *stream)
 {
-    print_addresses(key, field, 2, stream);
+    print_addresses(key, field, IP_FAMILIES, stream);
 }
 
 static int parse_neighbour(const struct config_key *key, void *field, const char *text,

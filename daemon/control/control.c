@@ -7,6 +7,7 @@
 #include "control/server.h"
 #include "control/socketfile.h"
 #include "linux/log.h"
+#include "linux/loop.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -30,8 +31,7 @@ static void on_sample(int fd, short what, void *context)
     struct control *control = context;
     struct control_facts facts;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     answer_facts(&control->sources, &facts);
     health_sample(&control->sources.health, &facts);
 }
@@ -154,8 +154,7 @@ void control_close(struct control *control)
 {
     if (!control)
         return;
-    if (control->sampling)
-        event_free(control->sampling);
+    loop_free_event(control->sampling);
     exporter_close(control->exporter);
     server_free(control->server);
     hook_free(control->sources.hook);

@@ -5,6 +5,7 @@
 #include "control/exporter.h"
 
 #include "control/metrics.h"
+#include "linux/loop.h"
 
 #include <errno.h>
 #include <event2/buffer.h>
@@ -160,8 +161,7 @@ static void on_sweep(int fd, short what, void *context)
     struct exporter *exporter = context;
     struct visit *oldest = NULL;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     for (size_t i = 0; i < EXPORTER_MAX_CONNECTIONS; i++) {
         struct visit *visit = &exporter->visits[i];
 
@@ -263,7 +263,6 @@ void exporter_close(struct exporter *exporter)
         if (exporter->visits[i].stream)
             end_visit(&exporter->visits[i]);
     }
-    if (exporter->sweeping)
-        event_free(exporter->sweeping);
+    loop_free_event(exporter->sweeping);
     free(exporter);
 }

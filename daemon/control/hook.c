@@ -1,6 +1,7 @@
 #include "control/hook.h"
 
 #include "linux/log.h"
+#include "linux/loop.h"
 
 #include <errno.h>
 #include <event2/event.h>
@@ -126,8 +127,7 @@ static void on_start(int fd, short what, void *context)
 {
     struct hook *hook = context;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     if (hook->child || !hook->waiting_count)
         return;
 
@@ -153,8 +153,7 @@ static void on_overdue(int fd, short what, void *context)
 {
     struct hook *hook = context;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     hook->killed = true;
     kill(-hook->child, SIGKILL);
 }
@@ -164,8 +163,7 @@ static void on_child_ended(int signal_number, short what, void *context)
     struct hook *hook = context;
     int status = 0;
 
-    (void)signal_number;
-    (void)what;
+    (void)signal_number, (void)what;
     if (!hook->child || waitpid(hook->child, &status, WNOHANG) == 0)
         return;
     hook->child = 0;
@@ -269,11 +267,8 @@ void hook_free(struct hook *hook)
     if (hook->child && kill(-hook->child, SIGKILL) == 0)
         waitpid(hook->child, NULL, 0);
     hook_set_program(hook, NULL);
-    if (hook->starting)
-        event_free(hook->starting);
-    if (hook->overdue)
-        event_free(hook->overdue);
-    if (hook->ended)
-        event_free(hook->ended);
+    loop_free_event(hook->starting);
+    loop_free_event(hook->overdue);
+    loop_free_event(hook->ended);
     free(hook);
 }

@@ -1,5 +1,7 @@
 #include "control/server.h"
 
+#include "linux/loop.h"
+
 #include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
@@ -113,8 +115,7 @@ static void on_written(struct bufferevent *stream, void *context)
 
 static void on_trouble(struct bufferevent *stream, short what, void *context)
 {
-    (void)stream;
-    (void)what;
+    (void)stream, (void)what;
     drop_client(context);
 }
 
@@ -159,8 +160,7 @@ static void on_rested(int fd, short what, void *context)
 {
     struct server *server = context;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     event_add(server->listening, NULL);
 }
 
@@ -168,8 +168,7 @@ static void on_wake(int fd, short what, void *context)
 {
     struct server *server = context;
 
-    (void)fd;
-    (void)what;
+    (void)fd, (void)what;
     for (size_t i = 0; i < SERVER_MAX_CLIENTS; i++) {
         if (server->clients[i].state == CLIENT_FOLLOWING)
             send_slice(&server->clients[i]);
@@ -204,11 +203,8 @@ void server_free(struct server *server)
         return;
     for (size_t i = 0; i < SERVER_MAX_CLIENTS; i++)
         drop_client(&server->clients[i]);
-    if (server->listening)
-        event_free(server->listening);
-    if (server->resting)
-        event_free(server->resting);
-    if (server->waking)
-        event_free(server->waking);
+    loop_free_event(server->listening);
+    loop_free_event(server->resting);
+    loop_free_event(server->waking);
     free(server);
 }

@@ -1,6 +1,7 @@
 #include "linux/devices.h"
 
 #include "linux/log.h"
+#include "linux/loop.h"
 #include "linux/rtnl.h"
 
 #include <errno.h>
@@ -311,8 +312,7 @@ void devices_close(struct devices *devices)
 {
     if (!devices)
         return;
-    if (devices->event)
-        event_free(devices->event);
+    loop_free_event(devices->event);
     for (struct device *each = TAILQ_FIRST(&devices->list), *next; each; each = next) {
         next = TAILQ_NEXT(each, entry);
         free(each->addresses);

@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 ssize_t file_read(const char *path, void *buffer, size_t capacity)
@@ -26,22 +26,6 @@ ssize_t file_read(const char *path, void *buffer, size_t capacity)
     return size;
 }
 
-static int write_new(const char *path, const char *data, size_t size, bool durable)
-{
-    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
-    ssize_t written = 0;
-
-    if (fd < 0)
-        return -errno;
-    for (size_t done = 0; done < size && written >= 0; done += (size_t)written)
-        written = write(fd, data + done, size - done);
-
-    int result = written < 0 || (durable && fsync(fd) < 0) ? -errno : 0;
-    if (close(fd) < 0 && result == 0)
-        result = -errno;
-    return result;
-}
-
 static void sync_directory_of(char *path)
 {
     int fd = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -52,21 +36,48 @@ static void sync_directory_of(char *path)
     }
 }
 
-int file_replace(const char *path, const void *data, size_t size, bool durable)
+int file_fill(const char *path, bool durable, gid_t readers,
+              void (*fill)(FILE *out, const void *context), const void *context)
 {
     char temporary[PATH_MAX];
+    int error = 0;
 
     if (snprintf(temporary, sizeof(temporary), "%s.new", path) >= (int)sizeof(temporary))
         return -ENAMETOOLONG;
+    unlink(temporary);
 
-    int result = write_new(temporary, data, size, durable);
-    if (result == 0 && rename(temporary, path) < 0)
-        result = -errno;
-    if (result < 0)
+    int fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return -errno;
+
+    FILE *out = fdopen(fd, "w");
+    if (!out) {
+        close(fd);
+        return -ENOMEM;
+    }
+    fill(out, context);
+    if (fflush(out) || ferror(out) || (durable && fsync(fd)) ||
+        (readers != FILE_PRIVATE && (fchown(fd, (uid_t)-1, readers) || fchmod(fd, 0640))))
+        error = errno ? -errno : -EIO;
+    if ((fclose(out) && !error) || (!error && rename(temporary, path)))
+        error = -errno;
+    if (error)
         unlink(temporary);
     else if (durable)
         sync_directory_of(temporary);
-    return result;
+    return error;
+}
+
+static void fill_bytes(FILE *out, const void *context)
+{
+    const struct iovec *bytes = context;
+
+    fwrite(bytes->iov_base, 1, bytes->iov_len, out);
+}
+
+int file_replace(const char *path, const void *data, size_t size, bool durable)
+{
+    return file_fill(path, durable, FILE_PRIVATE, fill_bytes, &(struct iovec){(void *)data, size});
 }
 
 int file_make_directory(const char *path)

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <syslog.h>
 #include <unistd.h>
 
 enum {
@@ -28,15 +27,17 @@ static bool stderr_is_journal(void)
     return strcmp(own, stream) == 0;
 }
 
-__attribute__((format(printf, 3, 0))) static void log_line(int priority, const char *label,
-                                                           const char *format, va_list arguments)
+void log_line(int priority, const char *label, const char *format, ...)
 {
     int saved_errno = errno;
     char line[LINE_SIZE];
+    va_list arguments;
     int start = stderr_is_journal() ? snprintf(line, sizeof(line), "<%d>%s", priority, label)
                                     : snprintf(line, sizeof(line), "%s", label);
 
+    va_start(arguments, format);
     vsnprintf(line + start, sizeof(line) - (size_t)start, format, arguments);
+    va_end(arguments);
     /* Quoted input must not forge a line or drive a terminal. */
     size_t size = 0;
     for (; line[size]; size++)
@@ -45,31 +46,4 @@ __attribute__((format(printf, 3, 0))) static void log_line(int priority, const c
     line[size++] = '\n';
     fwrite(line, 1, size, stderr);
     errno = saved_errno;
-}
-
-void log_info(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    log_line(LOG_INFO, "", format, arguments);
-    va_end(arguments);
-}
-
-void log_warning(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    log_line(LOG_WARNING, "warning: ", format, arguments);
-    va_end(arguments);
-}
-
-void log_error(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    log_line(LOG_ERR, "error: ", format, arguments);
-    va_end(arguments);
 }

@@ -53,13 +53,18 @@ struct loop *loop_new(int fd, void (*on_signal)(int number, short what, void *co
     return loop;
 }
 
+void loop_free_event(struct event *event)
+{
+    if (event)
+        event_free(event);
+}
+
 void loop_free(struct loop *loop)
 {
     if (!loop)
         return;
     for (size_t i = 0; i < EVENTS; i++)
-        if (loop->events[i])
-            event_free(loop->events[i]);
+        loop_free_event(loop->events[i]);
     event_base_free(loop->base);
     free(loop);
 }

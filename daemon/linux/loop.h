@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 struct loop;
+struct event;
 struct event_base;
 
 /* NULL without memory or files. `fd` ends a sleep while it can be read. `on_signal` gets SIGHUP,
@@ -13,6 +14,8 @@ struct loop *loop_new(int fd, void (*on_signal)(int number, short what, void *co
                       void *context);
 void loop_free(struct loop *loop);
 struct event_base *loop_base(const struct loop *loop);
+/* event_free(), for an event that may be NULL. */
+void loop_free_event(struct event *event);
 void loop_sleep(struct loop *loop, uint64_t wake_us);
 
 #endif

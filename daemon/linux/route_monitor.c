@@ -1,6 +1,7 @@
 #include "linux/route_monitor.h"
 
 #include "linux/log.h"
+#include "linux/loop.h"
 #include "linux/rtnl.h"
 
 #include <arpa/inet.h>
@@ -253,12 +254,9 @@ void route_monitor_close(struct route_monitor *monitor)
 {
     if (!monitor)
         return;
-    if (monitor->notified)
-        event_free(monitor->notified);
-    if (monitor->scan_readable)
-        event_free(monitor->scan_readable);
-    if (monitor->scan_due)
-        event_free(monitor->scan_due);
+    loop_free_event(monitor->notified);
+    loop_free_event(monitor->scan_readable);
+    loop_free_event(monitor->scan_due);
     nl_socket_free(monitor->notifications);
     nl_socket_free(monitor->scans);
     free(monitor->watches);

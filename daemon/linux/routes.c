@@ -32,7 +32,7 @@ struct record {
 struct routes {
     struct nl_sock *socket;
     uint8_t protocol;
-    struct ip_address source_v4, source_v6;
+    struct ip_address sources[IP_FAMILIES];
     bool settled;
     void *tree; /* of tsearch() */
     LIST_HEAD(, record) all;
@@ -58,11 +58,6 @@ static int compare_keys(const void *left, const void *right)
 static bool same_hop(const struct mesh_next_hop *a, const struct mesh_next_hop *b)
 {
     return a->interface == b->interface && ip_address_equal(&a->gateway, &b->gateway);
-}
-
-static struct ip_address *source_for(struct routes *routes, uint8_t family)
-{
-    return family == IP_V4 ? &routes->source_v4 : &routes->source_v6;
 }
 
 static struct record *find(const struct routes *routes, const struct route_key *key)
@@ -186,9 +181,9 @@ bool routes_wanted(const struct routes *routes, const struct route_key *key)
 
 void routes_set_source(struct routes *routes, uint8_t family, const struct ip_address *source)
 {
-    if (ip_address_equal(source_for(routes, family), source))
+    if (ip_address_equal(&routes->sources[family_index(family)], source))
         return;
-    *source_for(routes, family) = *source;
+    routes->sources[family_index(family)] = *source;
     for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
         if (each->key.prefix.address.family == family)
             enqueue(routes, each);
@@ -249,7 +244,7 @@ static bool plan(struct routes *routes, struct record *record, struct route_writ
     if (record->wanted) {
         write->action = record->installed ? ROUTE_REPLACE : ROUTE_CREATE;
         write->route.via = record->wish;
-        write->route.source = *source_for(routes, record->key.prefix.address.family);
+        write->route.source = routes->sources[family_index(record->key.prefix.address.family)];
         return true;
     }
     set_error(routes, record, 0);

@@ -3,9 +3,9 @@
  * A serial number in the copy tells which one BIRD runs: none after a restart or the operator's
  * own `configure`, 0 if it adds no cost. While BIRD runs a copy, the next is made from that one,
  * so edits that the operator has not loaded never take effect through us. */
+#include "linux/file.h"
 #include "plugin/birdconf.h"
 #include "plugin/birdfile.h"
-#include "plugin/replace.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -195,7 +195,7 @@ static int write_copy(struct bird *bird, const char *text)
     struct copy copy = {text, {&bird->applied, bird->channel->answer, (uint32_t)bird->serial}};
     int error = stat(bird->channel->path, &socket)
                     ? -errno
-                    : replace_file(bird->copy_path, socket.st_gid, fill_copy, &copy);
+                    : file_fill(bird->copy_path, true, socket.st_gid, fill_copy, &copy);
     if (error)
         return channel_fail(bird->channel, -EIO,
                             "let clogbd write to that folder; under systemd see clogb's BIRD guide",

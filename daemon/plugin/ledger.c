@@ -1,7 +1,7 @@
 /* The file is JSON: {"version": 1, "interfaces": {NAME: {"own", "configured", "costs"}}}. */
 #include "plugin/ledger.h"
 
-#include "plugin/replace.h"
+#include "linux/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -146,7 +146,7 @@ static void fill(FILE *out, const void *context)
 
 int ledger_save(struct ledger *ledger, const char *path)
 {
-    int error = ledger->unsaved ? replace_file(path, REPLACE_PRIVATE, fill, ledger) : 0;
+    int error = ledger->unsaved ? file_fill(path, true, FILE_PRIVATE, fill, ledger) : 0;
 
     ledger->unsaved = error != 0;
     return error;

@@ -3,6 +3,7 @@
  * speaks that daemon's language (bird.c, frr.c). */
 #include "plugin/plugin.h"
 
+#include "linux/loop.h"
 #include "linux/process.h"
 #include "plugin/worker.h"
 
@@ -44,8 +45,7 @@ static void scan(struct plugin *plugin, uint64_t now_us)
 
 static void on_late_scan(evutil_socket_t fd, short events, void *plugin)
 {
-    (void)fd;
-    (void)events;
+    (void)fd, (void)events;
     scan(plugin, process_now_us());
 }
 
@@ -124,8 +124,7 @@ void plugin_close(struct plugin *plugin)
         worker_stop(plugin->workers[i]);
     for (size_t i = 0; i < plugin->worker_count; i++)
         worker_free(plugin->workers[i]);
-    if (plugin->late_scan)
-        event_free(plugin->late_scan);
+    loop_free_event(plugin->late_scan);
     free(plugin->state_dir);
     free(plugin);
 }
