@@ -1,5 +1,6 @@
 #include "clogbd/interfaces.h"
 
+#include "base/containers.h"
 #include "clogbd/problems.h"
 #include "linux/log.h"
 #include "linux/process.h"
@@ -31,15 +32,11 @@ struct interface {
     TAILQ_ENTRY(interface) entry;
 };
 
-struct drained {
-    char name[MESH_INTERFACE_NAME_SIZE];
-    LIST_ENTRY(drained) entry;
-};
-
 struct interfaces {
     struct interfaces_needs given;
     TAILQ_HEAD(, interface) list;
-    LIST_HEAD(, drained) drained;
+    char (*drained)[MESH_INTERFACE_NAME_SIZE]; /* names, which outlast their devices */
+    uint32_t drained_count, drained_capacity;
 };
 
 struct interfaces *interfaces_new(const struct interfaces_needs *needs)
@@ -71,13 +68,12 @@ static struct interface *find_named(const struct interfaces *interfaces, const c
     return each;
 }
 
-static struct drained *find_drained(const struct interfaces *interfaces, const char *name)
+static char *find_drained(const struct interfaces *interfaces, const char *name)
 {
-    struct drained *each = LIST_FIRST(&interfaces->drained);
-
-    while (each && strcmp(each->name, name) != 0)
-        each = LIST_NEXT(each, entry);
-    return each;
+    for (uint32_t i = 0; i < interfaces->drained_count; i++)
+        if (strcmp(interfaces->drained[i], name) == 0)
+            return interfaces->drained[i];
+    return NULL;
 }
 
 /* Best is the address on a listed neighbour's subnet, which that neighbour will have listed in
@@ -292,20 +288,22 @@ void interfaces_send(struct interfaces *interfaces, const struct mesh_datagram *
 int interfaces_drain(struct interfaces *interfaces, struct mesh *core, const char *name,
                      bool drained, char why[WHY_SIZE])
 {
-    struct drained *record = find_drained(interfaces, name);
+    char *record = find_drained(interfaces, name);
 
     if (!record && !find_named(interfaces, name))
         return EXPLAIN(why, -ENODEV,
                        "clogbd uses no interface \"%.64s\"; `clogbctl links` lists them", name);
     if (drained && !record) {
-        record = calloc(1, sizeof(*record));
-        if (!record)
+        void *grown = array_reserve(interfaces->drained, &interfaces->drained_capacity,
+                                    interfaces->drained_count + 1, sizeof(*interfaces->drained));
+        if (!grown)
             return EXPLAIN(why, -ENOMEM, "out of memory");
-        snprintf(record->name, sizeof(record->name), "%s", name);
-        LIST_INSERT_HEAD(&interfaces->drained, record, entry);
+        interfaces->drained = grown;
+        snprintf(interfaces->drained[interfaces->drained_count++], sizeof(*interfaces->drained),
+                 "%s", name);
     } else if (!drained && record) {
-        LIST_REMOVE(record, entry);
-        free(record);
+        memmove(record, interfaces->drained[--interfaces->drained_count],
+                sizeof(*interfaces->drained));
     }
     log_info("%s: %s", name, drained ? "drained" : "no longer drained");
     interfaces_update(interfaces, core, false);
@@ -336,10 +334,7 @@ void interfaces_free(struct interfaces *interfaces)
         next = TAILQ_NEXT(each, entry);
         release(interfaces, each);
     }
-    for (struct drained *each = LIST_FIRST(&interfaces->drained), *next; each; each = next) {
-        next = LIST_NEXT(each, entry);
-        free(each);
-    }
+    free(interfaces->drained);
     free(interfaces);
 }
 
