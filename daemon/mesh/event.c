@@ -1,18 +1,22 @@
-#include "mesh/core.h"
+#include "mesh/event.h"
 
+#include "base/units.h"
+
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
 static const uint64_t QUIET_US = 30 * SECOND, CLONE_MEMORY_US = 2 * MINUTE;
 
-static void tell(struct mesh *mesh, struct mesh_event *event, const char *format, va_list values)
+static void tell(struct events *events, struct mesh_event *event, const char *format,
+                 va_list values)
 {
     const char **strings[] = {&event->cause, &event->old_neighbour, &event->old_interface,
                               &event->new_neighbour, &event->new_interface};
     char text[EVENT_TEXT_SIZE];
 
-    if (!mesh->host.event)
+    if (!events->host->event)
         return;
     for (size_t i = 0; i < sizeof(strings) / sizeof(*strings); i++)
         *strings[i] = *strings[i] ? *strings[i] : "";
@@ -20,44 +24,61 @@ static void tell(struct mesh *mesh, struct mesh_event *event, const char *format
 
     struct mesh_event whole = *event;
     whole.text = text;
-    mesh->host.event(mesh->host.context, &whole);
+    events->host->event(events->host->context, &whole);
 }
 
-void event_tell(struct mesh *mesh, struct mesh_event *event, const char *format, ...)
+void event_tell(struct events *events, struct mesh_event *event, const char *format, ...)
 {
     va_list values;
 
     va_start(values, format);
-    tell(mesh, event, format, values);
+    tell(events, event, format, values);
     va_end(values);
 }
 
-void event_refuse(struct mesh *mesh, enum refusal refusal, const char *format, ...)
+void event_refuse(struct events *events, enum refusal refusal, const char *format, ...)
 {
-    uint64_t *counts[REFUSALS] = {&mesh->counts.malformed, &mesh->counts.unauthenticated,
-                                  &mesh->counts.replayed, &mesh->counts.over_limit};
     va_list values;
 
-    ++*counts[refusal];
-    if (mesh->now_us < mesh->events.quiet_until_us[refusal])
+    events->refusals[refusal]++;
+    if (events->station->now_us < events->quiet_until_us[refusal])
         return;
-    mesh->events.quiet_until_us[refusal] = mesh->now_us + QUIET_US;
+    events->quiet_until_us[refusal] = events->station->now_us + QUIET_US;
     va_start(values, format);
-    tell(mesh, &(struct mesh_event){.kind = MESH_EVENT_REFUSED}, format, values);
+    tell(events, &(struct mesh_event){.kind = MESH_EVENT_REFUSED}, format, values);
     va_end(values);
 }
 
-void event_clone(struct mesh *mesh, const char *name, uint64_t boot)
+void event_refuse_packet(struct events *events, const char *interface,
+                         const struct ip_address *from, int error)
 {
-    struct events *events = &mesh->events;
+    enum refusal refusal = REFUSED_MALFORMED;
+    const char *why = "it is malformed";
+    char address[IP_TEXT_SIZE];
 
+    if (error == -EACCES) {
+        refusal = REFUSED_UNAUTHENTICATED;
+        why = "it is not signed with our key";
+    } else if (error == -EALREADY) {
+        refusal = REFUSED_REPLAYED;
+        why = "it has been seen before";
+    } else if (error == -EPROTONOSUPPORT) {
+        why = "it is of another protocol version";
+    }
+    event_refuse(events, refusal, "dropped a packet from %s on %s: %s",
+                 ip_address_format(from, address), interface, why);
+}
+
+void event_clone(struct events *events, const char *name, uint64_t boot)
+{
     memcpy(events->clone, name, sizeof(events->clone));
-    events->clone_until_us = mesh->now_us + CLONE_MEMORY_US;
-    if (mesh->now_us < events->clone_quiet_until_us)
+    events->clone_until_us = events->station->now_us + CLONE_MEMORY_US;
+    if (events->station->now_us < events->clone_quiet_until_us)
         return;
-    events->clone_quiet_until_us = mesh->now_us + QUIET_US;
+    events->clone_quiet_until_us = events->station->now_us + QUIET_US;
     event_tell(
-        mesh, &(struct mesh_event){.kind = MESH_EVENT_CLONE, .yield = mesh->boot < boot},
+        events,
+        &(struct mesh_event){.kind = MESH_EVENT_CLONE, .yield = events->station->boot < boot},
         "router %s has the same identity (%08x) as this one, %s: one is a clone of the other", name,
-        mesh->options.router_id, mesh->settings.name);
+        events->station->router_id, events->station->settings.name);
 }

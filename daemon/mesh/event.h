@@ -3,6 +3,7 @@
 #ifndef CLOGB_MESH_EVENT_H
 #define CLOGB_MESH_EVENT_H
 
+#include "link/station.h"
 #include "mesh/mesh.h"
 
 enum {
@@ -18,16 +19,21 @@ enum refusal {
 };
 
 struct events {
-    uint64_t quiet_until_us[REFUSALS];
+    const struct mesh_host *host;
+    const struct station *station;
+    uint64_t refusals[REFUSALS], quiet_until_us[REFUSALS];
     char clone[MESH_NAME_SIZE];
     uint64_t clone_until_us, clone_quiet_until_us;
 };
 
 /* Fills in the text, and any string that the event lacks. */
-__attribute__((format(printf, 3, 4))) void event_tell(struct mesh *mesh, struct mesh_event *event,
-                                                      const char *format, ...);
-__attribute__((format(printf, 3, 4))) void event_refuse(struct mesh *mesh, enum refusal refusal,
+__attribute__((format(printf, 3, 4))) void
+event_tell(struct events *events, struct mesh_event *event, const char *format, ...);
+__attribute__((format(printf, 3, 4))) void event_refuse(struct events *events, enum refusal refusal,
                                                         const char *format, ...);
-void event_clone(struct mesh *mesh, const char *name, uint64_t boot);
+/* `error` is from wire_read(), or -EALREADY for a replay. */
+void event_refuse_packet(struct events *events, const char *interface,
+                         const struct ip_address *from, int error);
+void event_clone(struct events *events, const char *name, uint64_t boot);
 
 #endif

@@ -1,10 +1,12 @@
-/* The core's front door: its life, its settings and its clock. */
+/* Joins the core's stages. A packet goes through wire/ to its link, the link's reading to the
+ * judge, and the judge's weight to the paths, whose routes go to the host and whose records ride on
+ * the link's marks. */
+#include "judge/summary.h"
 #include "mesh/core.h"
-#include "mesh/summary.h"
+#include "mesh/export.h"
 
 #include <errno.h>
 #include <sodium.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,46 +15,45 @@ static const uint64_t STALL_US = 10 * MILLISECOND;
 /* After a stall this long its socket may have overflowed, which shows once the backlog is read. */
 static const uint64_t OVERFLOW_STALL_US = 300 * MILLISECOND, BLIND_US = 500 * MILLISECOND;
 static const uint64_t SWEEP_US = MINUTE, LONGEST_SLEEP_US = SECOND;
-
-uint64_t mesh_nonce(struct mesh *mesh)
-{
-    uint8_t count[8], hash[crypto_generichash_BYTES_MIN];
-
-    wire_put(&(struct writer){count, count + sizeof(count), false}, ++mesh->nonces, sizeof(count));
-    crypto_generichash(hash, sizeof(hash), count, sizeof(count), mesh->options.seed,
-                       MESH_SEED_SIZE);
-    return max_u64(wire_get(&(struct reader){hash, hash + sizeof(hash), false}, 8), 1);
-}
-
-uint64_t mesh_jitter(struct mesh *mesh, uint64_t time_us)
-{
-    return time_us - clogb_random_below(&mesh->random, time_us / 8 + 1);
-}
+/* A diagnosis goes to the log no more often than this. */
+static const uint64_t TELL_GAP_US = 5 * SECOND;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
 {
+    static const uint8_t FLAGS[] = {
+        [MESH_OBSERVING] = ABOUT_OBSERVING, [MESH_MEASURING] = ABOUT_MEASURING};
+
     if (!options->router_id || !host->send)
         return -EINVAL;
     struct mesh *mesh = calloc(1, sizeof(*mesh));
     if (!mesh)
         return -ENOMEM;
 
-    mesh->options = *options;
     mesh->host = *host;
-    mesh->boot = mesh_nonce(mesh);
-    clogb_random_seed(&mesh->random, mesh_nonce(mesh));
-    mesh->now_us = mesh->start_us = mesh->origin.earned_us = now_us;
+    mesh->mode = options->mode;
     mesh->promised_us = NEVER;
     mesh->sweep_due_us = now_us + SWEEP_US;
-    mesh->order.targets.item_size = sizeof(struct target);
-    int error = model_init(&mesh->model, options->variant, now_us);
+    mesh->budget.earned_us = now_us;
+    mesh->events = (struct events){.host = &mesh->host, .station = &mesh->station};
+    mesh->station = (struct station){.router_id = options->router_id,
+                                     .first_sequence = options->first_sequence,
+                                     .flags = FLAGS[options->mode],
+                                     .now_us = now_us,
+                                     .context = host->context,
+                                     .send = host->send,
+                                     .snapshot = host->snapshot};
+    station_seed(&mesh->station, options->seed);
+    int error = judge_init(&mesh->judge, options->method, now_us);
     if (!error)
-        error = database_init(&mesh->database, options->router_id);
+        error = paths_init(&mesh->paths, options->router_id, mesh->station.boot,
+                           options->first_sequence, now_us);
     if (error) {
         mesh_free(mesh);
         return error;
     }
+    mesh->paths.accept = host->accept;
+    mesh->paths.context = host->context;
     mesh_configure(mesh, &(struct mesh_settings){0});
     *made = mesh;
     return 0;
@@ -60,61 +61,178 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
 
 void mesh_free(struct mesh *mesh)
 {
-    struct link *link;
+    struct neighbour *neighbour;
 
     if (!mesh)
         return;
-    for (uint32_t at = 0; (link = next_link(mesh, &at));)
-        neighbour_free(link);
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        paths_remove_peer(&mesh->paths, &neighbour->peer);
+        free(neighbour);
+    }
     for (uint32_t i = 0; i < mesh->interface_count; i++)
         free(mesh->interfaces[i]);
     free(mesh->interfaces);
-    free(mesh->origin.prefixes);
-    table_free(&mesh->order.targets);
-    routes_free(&mesh->routes);
-    database_free(&mesh->database);
-    model_free(&mesh->model);
+    paths_free(&mesh->paths);
+    judge_free(&mesh->judge);
     sodium_memzero(mesh, sizeof(*mesh));
     free(mesh);
 }
 
+/* Passes on what the paths have to say. */
+static void export(struct mesh *mesh)
+{
+    struct refused *refused = &mesh->paths.refused;
+
+    mesh->counts.route_changes += export_routes(&mesh->paths, &mesh->host, &mesh->events);
+    for (; refused->count; refused->count--)
+        event_refuse(&mesh->events, REFUSED_OVER_LIMIT,
+                     "refused news from router %08x: the limit on %s is reached", refused->origin,
+                     refused->limit);
+}
+
+/* Tells the paths how the neighbour stands. */
+static void describe(struct mesh *mesh, struct neighbour *neighbour)
+{
+    const struct link *link = &neighbour->link;
+    uint32_t index = link->interface->index;
+    bool usable = link_is_usable(link);
+    const struct peer_facts facts = {
+        .name = link->about.name,
+        .interface_name = link->interface->name,
+        .boot = link->about.boot,
+        .via = {{index, link_gateway(link, IP_V4)}, {index, link_gateway(link, IP_V6)}},
+        .routes = usable && !((mesh->station.flags | link->about.flags) & ABOUT_MEASURING),
+        .up = link->liveness.state == MESH_LINK_UP,
+        .synced = link->theirs.flags & PACE_SYNCED,
+        .weight = neighbour->weight.total,
+        .delivery = neighbour->weight.delivery,
+        .round_trip_us = meter_round_trip_us(&link->meter),
+        .round_trip_loss = meter_round_trip_loss(&link->meter, link->hints.probe_loss),
+    };
+
+    paths_update_peer(&mesh->paths, &neighbour->peer, &facts,
+                      usable ? "it only measures now" : link->liveness.why);
+}
+
+static void advertise(struct mesh *mesh, struct neighbour *neighbour, bool urgent)
+{
+    describe(mesh, neighbour);
+    originate_link(&mesh->paths, neighbour->link.router_id, urgent);
+}
+
+/* After anything that may have changed the link's state. */
+static void follow_state(struct mesh *mesh, struct neighbour *neighbour)
+{
+    struct link *link = &neighbour->link;
+    enum mesh_link_state before = neighbour->state;
+
+    neighbour->state = link->liveness.state;
+    if (neighbour->state == before)
+        return;
+    event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_NEIGHBOUR},
+               "neighbour %s on %s: %s -> %s (%s)", link->about.name, link->interface->name,
+               mesh_link_state_name(before), mesh_link_state_name(neighbour->state),
+               link->liveness.why);
+    if (before == MESH_LINK_GREETING || before == MESH_LINK_DOWN) {
+        belief_start(&neighbour->subject.belief, before == MESH_LINK_DOWN, mesh->station.now_us);
+        weight_start(&neighbour->weight);
+        link->hints = judge_hints(&neighbour->subject);
+    }
+    describe(mesh, neighbour);
+    if (neighbour->state == MESH_LINK_DOWN) {
+        export(mesh);
+        advertise(mesh, neighbour, true);
+    }
+}
+
+static void take_down(struct mesh *mesh, struct neighbour *neighbour, enum liveness_input why)
+{
+    liveness_step(&neighbour->link, why, mesh->station.now_us);
+    follow_state(mesh, neighbour);
+}
+
+static void remove_neighbour(struct mesh *mesh, struct neighbour *neighbour)
+{
+    take_down(mesh, neighbour, LIVENESS_REMOVED);
+    if (neighbour->link.handshake.theirs && mesh->host.link_close)
+        mesh->host.link_close(mesh->host.context, neighbour->link.number);
+    paths_remove_peer(&mesh->paths, &neighbour->peer);
+    free(neighbour);
+}
+
+/* At the limit, a link that is down makes way. */
+static uint32_t free_number(struct mesh *mesh)
+{
+    struct neighbour *neighbour;
+
+    for (uint32_t number = 0; number < MESH_MAX_NEIGHBOURS; number++) {
+        if (!mesh->paths.peers.all[number])
+            return number;
+    }
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        if (neighbour->state == MESH_LINK_DOWN) {
+            remove_neighbour(mesh, neighbour);
+            return at - 1;
+        }
+    }
+    return NONE;
+}
+
+static struct neighbour *need_neighbour(struct mesh *mesh, const struct mesh_interface *interface,
+                                        uint32_t router_id, const struct ip_address *address)
+{
+    struct neighbour *neighbour;
+
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        if (neighbour->peer.router_id == router_id && neighbour->link.interface == interface)
+            return neighbour;
+    }
+    uint32_t number = free_number(mesh);
+    neighbour = number != NONE ? calloc(1, sizeof(*neighbour)) : NULL;
+    if (!neighbour) {
+        event_refuse(&mesh->events, REFUSED_OVER_LIMIT,
+                     "refused a neighbour on %s: the limit is %d", interface->name,
+                     MESH_MAX_NEIGHBOURS);
+        return NULL;
+    }
+    link_init(&mesh->station, &neighbour->link, number, router_id, interface, address);
+    paths_add_peer(&mesh->paths, &neighbour->peer, number, router_id);
+    return neighbour;
+}
+
 void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
 {
-    struct mesh_settings *ours = &mesh->settings;
-    struct link *link;
+    struct neighbour *neighbour;
 
-    *ours = *settings;
-    wire_clean_name(ours->name, settings->name, strnlen(settings->name, MESH_NAME_SIZE));
-    if (!ours->name[0])
-        snprintf(ours->name, sizeof(ours->name), "%08x", mesh->options.router_id);
-    ours->key_count = min_u64(ours->key_count, MESH_MAX_KEYS);
-    ours->control_kbit = ours->control_kbit
-                             ? (uint32_t)max_u64(ours->control_kbit, MESH_MIN_CONTROL_KBIT)
-                             : MESH_DEFAULT_CONTROL_KBIT;
-    mesh->origin.check_due_us = 0;
-    for (uint32_t at = 0; (link = next_link(mesh, &at));)
-        output_introduce(link);
-    routes_refilter(mesh);
+    station_configure(&mesh->station, settings);
+    originate_name(&mesh->paths.origin, mesh->station.settings.name);
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
+        pace_introduce(&neighbour->link);
+    routes_refilter(&mesh->paths);
 }
 
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count)
 {
-    return originate_prefixes(mesh, prefixes, count);
+    return originate_prefixes(&mesh->paths.origin, prefixes, count);
 }
 
-struct interface *mesh_find_interface(const struct mesh *mesh, uint32_t index)
+static struct interface **find_interface(const struct mesh *mesh, uint32_t index)
 {
     for (uint32_t i = 0; i < mesh->interface_count; i++) {
         if (mesh->interfaces[i]->is.index == index)
-            return mesh->interfaces[i];
+            return &mesh->interfaces[i];
     }
     return NULL;
 }
 
-static struct interface *add_interface(struct mesh *mesh)
+static struct interface *need_interface(struct mesh *mesh, uint32_t index)
 {
-    struct interface **all = array_reserve(mesh->interfaces, &mesh->interface_capacity,
-                                           mesh->interface_count + 1, sizeof(struct interface *));
+    struct interface **all = find_interface(mesh, index);
+
+    if (all)
+        return *all;
+    all = array_reserve(mesh->interfaces, &mesh->interface_capacity, mesh->interface_count + 1,
+                        sizeof(struct interface *));
     if (!all)
         return NULL;
     mesh->interfaces = all;
@@ -127,66 +245,62 @@ static struct interface *add_interface(struct mesh *mesh)
 
 int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *wanted)
 {
-    struct interface *interface = mesh_find_interface(mesh, wanted->index);
-    struct link *link;
+    struct neighbour *neighbour;
+    char name[MESH_NAME_SIZE];
 
     if (wanted->neighbour_count > MESH_MAX_STATIC_NEIGHBOURS)
         return -EINVAL;
-    if (!interface)
-        interface = add_interface(mesh);
+    struct interface *interface = need_interface(mesh, wanted->index);
     if (!interface)
         return -ENOMEM;
 
     struct mesh_interface before = interface->is;
-    bool moved = !ip_address_equal(&before.ipv4, &wanted->ipv4) ||
-                 !ip_address_equal(&before.ipv6, &wanted->ipv6);
-    char name[MESH_NAME_SIZE];
-
     interface->is = *wanted;
     wire_clean_name(name, wanted->name, strnlen(wanted->name, sizeof(wanted->name) - 1));
     memcpy(interface->is.name, name, sizeof(interface->is.name));
-    if (moved || !before.up || before.neighbour_count != wanted->neighbour_count)
-        handshake_start_hellos(mesh, interface);
-    for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (link->interface != interface)
+    if (!before.up || before.neighbour_count != wanted->neighbour_count ||
+        !ip_address_equal(&before.ipv4, &wanted->ipv4) ||
+        !ip_address_equal(&before.ipv6, &wanted->ipv6))
+        hellos_start(&interface->hellos, mesh->station.now_us);
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        if (neighbour->link.interface != &interface->is)
             continue;
-        output_introduce(link);
+        pace_introduce(&neighbour->link);
         if (!wanted->up)
-            neighbour_step(mesh, link, NEIGHBOUR_NO_CARRIER);
+            take_down(mesh, neighbour, LIVENESS_NO_CARRIER);
         else if (!before.up)
-            output_start(mesh, link);
-        else if (moved)
-            routes_renew_link(mesh, link);
+            pace_start(&mesh->station, &neighbour->link);
+        describe(mesh, neighbour);
     }
     return 0;
 }
 
 void mesh_remove_interface(struct mesh *mesh, uint32_t index)
 {
-    struct interface *interface = mesh_find_interface(mesh, index);
-    struct link *link;
+    struct interface **place = find_interface(mesh, index);
+    struct neighbour *neighbour;
 
-    for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (link->interface == interface)
-            neighbour_remove(mesh, link);
+    if (!place)
+        return;
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        if (neighbour->link.interface == &(*place)->is)
+            remove_neighbour(mesh, neighbour);
     }
-    for (uint32_t i = 0; i < mesh->interface_count; i++) {
-        if (mesh->interfaces[i] == interface)
-            mesh->interfaces[i] = mesh->interfaces[--mesh->interface_count];
-    }
-    free(interface);
+    free(*place);
+    *place = mesh->interfaces[--mesh->interface_count];
 }
 
 void mesh_overflowed(struct mesh *mesh)
 {
-    mesh->blind_until_us = mesh->now_us + BLIND_US;
+    mesh->station.blind_until_us = mesh->station.now_us + BLIND_US;
 }
 
-void mesh_set_clock(struct mesh *mesh, uint64_t now_us)
+/* Moves the clock on, and notices if the host has been asleep. */
+static void set_clock(struct mesh *mesh, uint64_t now_us)
 {
-    struct link *link;
+    struct neighbour *neighbour;
 
-    mesh->now_us = max_u64(mesh->now_us, now_us);
+    mesh->paths.now_us = mesh->station.now_us = max_u64(mesh->station.now_us, now_us);
     if (now_us <= mesh->promised_us || now_us - mesh->promised_us < STALL_US)
         return;
 
@@ -194,60 +308,273 @@ void mesh_set_clock(struct mesh *mesh, uint64_t now_us)
     mesh->promised_us = NEVER;
     if (stall_us >= OVERFLOW_STALL_US)
         mesh_overflowed(mesh);
-    for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (link->meter.unanswered_us != NEVER)
-            link->meter.unanswered_us = min_u64(link->meter.unanswered_us + stall_us, now_us);
-        link->neighbour.since_us = min_u64(link->neighbour.since_us + stall_us, now_us);
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
+        liveness_excuse(&neighbour->link, stall_us, now_us);
+}
+
+static void follow_address(struct mesh *mesh, const struct link *link)
+{
+    struct neighbour *other;
+
+    /* A router that lost its state comes back at its old address under a new identity. */
+    for (uint32_t at = 0; (other = next_neighbour(mesh, &at));) {
+        if (&other->link != link && other->link.interface == link->interface &&
+            ip_address_equal(&other->link.address, &link->address))
+            take_down(mesh, other, LIVENESS_REPLACED);
+    }
+    if (mesh->host.link_open)
+        mesh->host.link_open(mesh->host.context, link->number, link->interface->index,
+                             &link->address);
+}
+
+static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
+                         const struct reading *reading, bool judged)
+{
+    struct link *link = &neighbour->link;
+
+    mesh->counts.reports++;
+    if (judged) {
+        neighbour->subject.kind = link->interface->kind;
+        judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
+        link->hints = judge_hints(&neighbour->subject);
+    }
+    flood_confirm(&neighbour->peer, &mesh->paths.database, &link->meter.last);
+    pace_note_reading(link, reading);
+}
+
+static void take_cargo(struct mesh *mesh, struct neighbour *neighbour,
+                       const struct wire_contents *mark)
+{
+    struct reader value = mark->values[WIRE_SUMMARY];
+    struct wire_record clone;
+    struct summary summary;
+
+    if (mesh->mode != MESH_MEASURING && paths_receive(&mesh->paths, &neighbour->peer, mark, &clone))
+        event_clone(&mesh->events, clone.name, clone.boot);
+    if (!mark->has[WIRE_SUMMARY])
+        return;
+
+    int result = summary_read(&value, &summary);
+    if (result == 0)
+        result = summary_merge(&mesh->judge.model, &summary);
+    mesh->counts.summaries_taken += result > 0;
+    mesh->counts.summaries_refused += result < 0;
+}
+
+static void take_packet(struct mesh *mesh, struct neighbour *neighbour,
+                        const struct ip_address *from, const struct wire_contents *packet)
+{
+    struct link *link = &neighbour->link;
+    bool was_usable = link_is_usable(link);
+    struct link_news news = link_receive(&mesh->station, link, from, packet);
+
+    if (news.replayed)
+        event_refuse_packet(&mesh->events, link->interface->name, from, -EALREADY);
+    if (news.clone)
+        event_clone(&mesh->events, packet->about.name, packet->about.boot);
+    if (news.address)
+        follow_address(mesh, link);
+    follow_state(mesh, neighbour);
+    if (news.reported)
+        take_reading(mesh, neighbour, &news.reading, was_usable);
+    if (news.about)
+        advertise(mesh, neighbour, false);
+    else
+        describe(mesh, neighbour);
+    if (news.session) {
+        neighbour->subject.congestion.timed = false; /* it has another clock */
+        paths_doubt_peer(&mesh->paths, &neighbour->peer);
+    }
+    if (news.mark)
+        take_cargo(mesh, neighbour, packet);
+}
+
+void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint64_t now_us)
+{
+    struct interface **place = find_interface(mesh, datagram->interface);
+    struct wire_contents packet;
+
+    set_clock(mesh, now_us);
+    if (!place || !(*place)->is.up)
+        return;
+    mesh->counts.packets_received++;
+    mesh->counts.bytes_received += datagram->size;
+
+    int error = wire_read(datagram, &mesh->station.settings, &packet);
+    if (error)
+        event_refuse_packet(&mesh->events, (*place)->is.name, &datagram->from, error);
+    if (error || packet.header.type < WIRE_HELLO || packet.header.type > WIRE_MARK ||
+        station_sent(&mesh->station, &packet))
+        return;
+
+    struct neighbour *neighbour =
+        need_neighbour(mesh, &(*place)->is, packet.header.router_id, &datagram->from);
+    if (neighbour)
+        take_packet(mesh, neighbour, &datagram->from, &packet);
+}
+
+/* Whether it needs attention, by its own timers or for the paths' sake. */
+static bool is_due(const struct mesh *mesh, struct neighbour *neighbour)
+{
+    if (neighbour->peer.gained)
+        pace_expect_traffic(&mesh->station, &neighbour->link);
+    neighbour->peer.gained = false;
+    return neighbour->peer.woken || mesh->station.now_us >= neighbour->link.due_us;
+}
+
+static void tell_diagnosis(struct mesh *mesh, struct neighbour *neighbour)
+{
+    uint64_t now_us = mesh->station.now_us;
+
+    if (neighbour->state != MESH_LINK_UP || now_us < neighbour->told_us + TELL_GAP_US)
+        return;
+    enum mesh_diagnosis diagnosis = neighbour_diagnosis(neighbour, now_us);
+    if (diagnosis == neighbour->told)
+        return;
+    neighbour->told = diagnosis;
+    neighbour->told_us = now_us;
+    event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_LINK},
+               "link to %s on %s: %s (%.1f%% loss)", neighbour->link.about.name,
+               neighbour->link.interface->name, mesh_diagnosis_name(diagnosis),
+               100 * neighbour->subject.belief.loss);
+}
+
+static struct scales scales_of(const struct mesh *mesh, const struct neighbour *neighbour)
+{
+    return (struct scales){.method = mesh->judge.method,
+                           .subject = &neighbour->subject,
+                           .now_us = mesh->station.now_us,
+                           .fixed = link_fixed_weight(&mesh->station, &neighbour->link),
+                           .destinations = neighbour->peer.order.installed,
+                           .least_rtt_us = neighbour->link.meter.least_rtt_us,
+                           .silent = neighbour->state == MESH_LINK_SILENT};
+}
+
+static void review(struct mesh *mesh, struct neighbour *neighbour)
+{
+    neighbour->link.due_us = 0;
+    tell_diagnosis(mesh, neighbour);
+    if (!liveness_run(&neighbour->link, mesh->station.now_us)) {
+        remove_neighbour(mesh, neighbour);
+        return;
+    }
+    follow_state(mesh, neighbour);
+
+    struct scales scales = scales_of(mesh, neighbour);
+    if (link_is_usable(&neighbour->link) &&
+        weight_review(&neighbour->weight, &scales, &mesh->budget))
+        advertise(mesh, neighbour, true);
+}
+
+/* Publishes the waiting changes that move the most delivery, as far as the budget goes. */
+static void spend(struct mesh *mesh)
+{
+    budget_earn(&mesh->budget, mesh->station.now_us);
+    while (budget_allows(&mesh->budget)) {
+        struct neighbour *each, *best = NULL;
+        for (uint32_t at = 0; (each = next_neighbour(mesh, &at));) {
+            if (link_is_usable(&each->link) && each->weight.worth > (best ? best->weight.worth : 0))
+                best = each;
+        }
+        mesh->budget.waiting = best;
+        if (best) {
+            struct scales scales = scales_of(mesh, best);
+            weight_publish(&best->weight, &scales, &mesh->budget);
+            advertise(mesh, best, false);
+        }
+    }
+}
+
+static uint64_t run_paths(struct mesh *mesh)
+{
+    struct paths *paths = &mesh->paths;
+    uint64_t due_us = mesh->mode == MESH_MEASURING ? NEVER : originate_run(paths);
+    bool settled = paths->routes.settled;
+
+    if (paths->now_us >= mesh->sweep_due_us) {
+        routes_sweep(paths);
+        mesh->sweep_due_us = paths->now_us + station_jitter(&mesh->station, SWEEP_US);
+    }
+    due_us = min_u64(due_us, routes_run(paths));
+    export(mesh);
+    if (paths->routes.settled && !settled)
+        event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_SETTLED},
+                   "settled with %u routes", paths->routes.count);
+    return due_us;
+}
+
+static void send_mark(struct mesh *mesh, struct neighbour *neighbour, bool paced, bool behind)
+{
+    struct link *link = &neighbour->link;
+    struct mark mark;
+
+    mark_begin(&mesh->station, link, paced, &mark);
+    if (mark.has_room &&
+        paths_write(&mesh->paths, &neighbour->peer, behind, link->meter.next_seq, &mark.writer))
+        mark.pace.flags |= PACE_ANSWER;
+    if (mark.has_room && mark_wants_summary(&mesh->station, link)) {
+        struct writer value = wire_begin(&mark.writer);
+        mesh->judge.method->share(&mesh->judge.model, &value);
+        if (wire_end(&mark.writer, WIRE_SUMMARY, &value))
+            mark_note_summary(&mesh->station, link);
+    }
+    mark.pace.flags |= flood_is_synced(&neighbour->peer.flood) ? PACE_SYNCED : 0;
+    mark_send(&mesh->station, link, &mark);
+}
+
+/* Sends those that are due, and returns when more will be. */
+static uint64_t send_marks(struct mesh *mesh, struct neighbour *neighbour, bool behind)
+{
+    struct station *station = &mesh->station;
+    struct link *link = &neighbour->link;
+
+    if (!link->handshake.theirs || !link->interface->up)
+        return NEVER;
+    if (station->now_us >= pace_due_us(station, link))
+        send_mark(mesh, neighbour, true, behind);
+    for (;;) {
+        uint64_t news_us = pace_news_us(link);
+        if (news_us)
+            news_us = min_u64(news_us, paths_due_us(&mesh->paths, &neighbour->peer, behind));
+        if (news_us > station->now_us)
+            return min_u64(link->pace.due_us, news_us);
+        if (!pace_may_send(station, link))
+            return min_u64(link->pace.due_us, pace_refilled_us(station, link));
+        send_mark(mesh, neighbour, false, behind);
     }
 }
 
 /* Time-outs and weights come before routes, and routes before any packet that speaks of them. */
-static void review_links(struct mesh *mesh)
+uint64_t mesh_run(struct mesh *mesh, uint64_t now_us)
 {
-    struct link *link;
+    struct station *station = &mesh->station;
+    struct neighbour *neighbour;
 
-    for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (mesh->now_us < link->due_us)
-            continue;
-        link->due_us = 0;
-        if (neighbour_run(mesh, link))
-            weight_review(mesh, link);
-        else
-            neighbour_remove(mesh, link);
+    set_clock(mesh, now_us);
+    mesh->budget.subjects = mesh->paths.peers.end;
+    mesh->budget.routers = mesh->paths.database.routers.members;
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        if (is_due(mesh, neighbour))
+            review(mesh, neighbour);
     }
-    weight_spend(mesh);
-}
+    spend(mesh);
 
-static uint64_t send_on_links(struct mesh *mesh)
-{
-    uint64_t due_us = NEVER;
-    struct link *link;
-
-    for (uint32_t at = 0; (link = next_link(mesh, &at));) {
-        if (mesh->now_us >= link->due_us) {
-            uint64_t greeting_us = handshake_run(mesh, link);
-            uint64_t marking_us = output_run(mesh, link);
-            link->due_us = min_u64(min_u64(greeting_us, marking_us), neighbour_due_us(link));
+    uint64_t due_us = min_u64(run_paths(mesh), station->now_us + LONGEST_SLEEP_US);
+    bool behind = mesh->host.behind && mesh->host.behind(mesh->host.context);
+    for (uint32_t i = 0; i < mesh->interface_count; i++)
+        due_us = min_u64(
+            due_us, hellos_run(station, &mesh->interfaces[i]->hellos, &mesh->interfaces[i]->is));
+    for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
+        struct link *link = &neighbour->link;
+        if (is_due(mesh, neighbour)) {
+            uint64_t greeting_us = handshake_run(station, link);
+            uint64_t marking_us = send_marks(mesh, neighbour, behind);
+            link->due_us = min_u64(min_u64(greeting_us, marking_us), liveness_due_us(link));
+            neighbour->peer.woken = false;
         }
         due_us = min_u64(due_us, link->due_us);
     }
-    return due_us;
-}
-
-uint64_t mesh_run(struct mesh *mesh, uint64_t now_us)
-{
-    mesh_set_clock(mesh, now_us);
-    review_links(mesh);
-
-    uint64_t due_us = min_u64(originate_run(mesh), mesh->now_us + LONGEST_SLEEP_US);
-    if (mesh->now_us >= mesh->sweep_due_us) {
-        routes_sweep(mesh);
-        mesh->sweep_due_us = mesh->now_us + mesh_jitter(mesh, SWEEP_US);
-    }
-    due_us = min_u64(due_us, routes_run(mesh));
-    for (uint32_t i = 0; i < mesh->interface_count; i++)
-        due_us = min_u64(due_us, handshake_run_interface(mesh, mesh->interfaces[i]));
-    mesh->promised_us = max_u64(min_u64(due_us, send_on_links(mesh)), mesh->now_us + 1);
+    mesh->promised_us = max_u64(due_us, station->now_us + 1);
     return mesh->promised_us;
 }
 
@@ -255,7 +582,7 @@ size_t mesh_model_save(struct mesh *mesh, uint8_t bytes[MESH_MODEL_SIZE])
 {
     struct writer writer = {bytes, bytes + MESH_MODEL_SIZE, false};
 
-    summary_write(&mesh->model, &writer);
+    summary_write(&mesh->judge.model, &writer);
     return (size_t)(writer.at - bytes);
 }
 
@@ -265,5 +592,6 @@ int mesh_model_load(struct mesh *mesh, const uint8_t *bytes, size_t size)
     int error = summary_read(&(struct reader){bytes, bytes + size, false}, &summary);
 
     return error ? error
-                 : clogb_summary_set(mesh->model.learner, summary.theta, summary.hessian, FEATURES);
+                 : clogb_summary_set(mesh->judge.model.learner, summary.theta, summary.hessian,
+                                     FEATURES);
 }

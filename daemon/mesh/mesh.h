@@ -10,39 +10,13 @@
 #ifndef CLOGB_MESH_MESH_H
 #define CLOGB_MESH_MESH_H
 
-#include "base/address.h"
-#include "bpf/counters.h"
-
-enum {
-    MESH_KEY_SIZE = 32,
-    MESH_MAX_KEYS = 4,
-    MESH_SEED_SIZE = 32,
-    MESH_NAME_SIZE = 64,
-    MESH_INTERFACE_NAME_SIZE = 16,
-    MESH_MAX_PACKET = 9216, /* UDP payload; a larger MTU is probed at this size */
-    MESH_MAX_STATIC_NEIGHBOURS = 16,
-    MESH_DEFAULT_CONTROL_KBIT = 250,
-    MESH_MIN_CONTROL_KBIT = 8,
-
-    /* Limits on what other routers can make us store. */
-    MESH_MAX_ROUTERS = 4096,
-    MESH_MAX_NEIGHBOURS = 512,
-    MESH_MAX_LINKS = 65536, /* directions, in the whole network */
-    MESH_MAX_PREFIXES = 65536,
-};
-
-/* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The last three are
- * added to it, and each outweighs any likely path of those before. */
-enum {
-    MESH_WEIGHT_PER_NAT = 10000,
-    MESH_WEIGHT_HOP = 10, /* a longer path must save 0.1% for each hop that it adds */
-    MESH_MAX_COST = 65535,
-    MESH_WEIGHT_BACKUP = 1 << 24,
-    MESH_WEIGHT_DRAINED = 1 << 26,
-    MESH_WEIGHT_FAILED = 1 << 28,
-};
+#include "judge/outcomes.h"
+#include "link/interface.h"
+#include "paths/terms.h"
+#include "wire/datagram.h"
 
 struct mesh;
+struct method;
 
 enum mesh_mode {
     MESH_ROUTING,
@@ -50,77 +24,13 @@ enum mesh_mode {
     MESH_MEASURING, /* links only: no flooding and no routes */
 };
 
-/* Parts of the learner that the simulator can take out to show what they earn. */
-enum mesh_variant {
-    MESH_FULL,
-    MESH_NO_OPTIMISM,
-    MESH_NO_CONGESTION,
-    MESH_NO_SHARING,
-};
-
-/* An estimator that the simulator puts in the learner's place. `update` takes one report's
- * outcomes and two numbers of the link's own, at first zero, and returns the delivery. */
-struct mesh_rival {
-    double (*update)(const struct mesh_rival *rival, double state[2], double sent, double lost,
-                     double elapsed_s);
-};
-
 /* What is fixed for the core's life. Zero is the default of all but the first two. */
 struct mesh_options {
     uint32_t router_id;           /* not 0 */
     uint8_t seed[MESH_SEED_SIZE]; /* secret and new at each start: nonces come from it */
     enum mesh_mode mode;
-    enum mesh_variant variant;
-    const struct mesh_rival *rival;
-    uint32_t first_sequence; /* where counters start, so that tests reach their wrap */
-};
-
-/* What may change at any time. */
-struct mesh_settings {
-    char name[MESH_NAME_SIZE];
-    uint8_t keys[MESH_MAX_KEYS][MESH_KEY_SIZE]; /* the first signs, and all are accepted */
-    size_t key_count;                           /* 0: no authentication */
-    uint32_t control_kbit;                      /* the cap towards each neighbour; 0: default */
-    bool no_transit;                            /* drain every link: stopping, or not forwarding */
-};
-
-enum mesh_link_kind {
-    MESH_WIRED,
-    MESH_RADIO,
-    MESH_TUNNEL,
-};
-
-struct mesh_interface {
-    uint32_t index;
-    char name[MESH_INTERFACE_NAME_SIZE];
-    bool up; /* with carrier. Neighbours' records outlast a time down. */
-    bool multicast;
-    enum mesh_link_kind kind;
-    uint32_t mtu;
-    /* Where our packets come from and neighbours' routes point. Either may have no family. */
-    struct ip_address ipv4, ipv6;
-    /* These three hold for both directions: a link takes the greater of its ends' values. */
-    uint32_t cost;
-    bool backup, drained;
-    struct ip_address neighbours[MESH_MAX_STATIC_NEIGHBOURS]; /* greeted by unicast */
-    size_t neighbour_count;
-};
-
-struct mesh_datagram {
-    uint32_t interface;
-    struct ip_address from; /* the MAC covers it, so it must be the packet's real source */
-    struct ip_address to;   /* sending: no family means the multicast group of `from`'s */
-    bool confirmed;         /* sending: the neighbour has just answered (MSG_CONFIRM) */
-    const uint8_t *data;
-    size_t size;
-};
-
-struct mesh_next_hop {
-    uint32_t interface;
-    /* On-link, whatever its subnet. For an IPv4 prefix it is IPv6 unless both ends have IPv4.
-     * It has no family if the neighbour has no address that suits the prefix: only a link
-     * without link-layer addresses can then carry the route. */
-    struct ip_address gateway;
+    const struct method *method; /* what judges the links: see judge/judge.h */
+    uint32_t first_sequence;     /* where counters start, so that tests reach their wrap */
 };
 
 enum mesh_event_kind {

@@ -34,28 +34,6 @@ struct mesh_status {
 void mesh_status(const struct mesh *mesh, struct mesh_status *status);
 bool mesh_next_interface(const struct mesh *mesh, size_t *cursor, struct mesh_interface *interface);
 
-enum mesh_link_state {
-    MESH_LINK_GREETING, /* heard, but not yet both ways by unicast */
-    MESH_LINK_UP,
-    MESH_LINK_SILENT, /* overdue: used only where nothing else reaches */
-    MESH_LINK_DOWN,
-};
-
-enum mesh_diagnosis {
-    MESH_HEALTHY,
-    MESH_NO_ANSWER,
-    MESH_ONE_WAY, /* we hear it and it does not hear us */
-    MESH_NOT_FORWARDING,
-    MESH_LARGE_PACKETS, /* only those are lost */
-    MESH_CONGESTED,
-    MESH_TRAFFIC_LOSS, /* users' packets are lost and probes are not */
-    MESH_LOSSY,
-};
-
-/* Stable words such as "up", and "one-way" or "large-packets". */
-const char *mesh_link_state_name(enum mesh_link_state state);
-const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis);
-
 struct mesh_link {
     uint32_t link, interface, router_id;
     const char *interface_name, *name;
@@ -101,56 +79,11 @@ struct mesh_router {
     bool reachable;
 };
 
-/* One direction of a link that both ends report. */
-struct mesh_edge {
-    uint32_t from_id, to_id;
-    const char *from, *to;
-    uint32_t weight;
-    double delivery;
-};
-
 bool mesh_next_router(const struct mesh *mesh, size_t *cursor, struct mesh_router *router);
 bool mesh_next_edge(const struct mesh *mesh, size_t *cursor, struct mesh_edge *edge);
 
-enum {
-    MESH_MAX_HOPS = 255,
-};
-
-struct mesh_path {
-    size_t hop_count; /* 0: there is none */
-    struct mesh_edge hops[MESH_MAX_HOPS];
-    const char *interface_name; /* of the first hop */
-    uint64_t weight;
-    double delivery;
-};
-
-struct mesh_choice {
-    struct ip_prefix prefix;    /* the longest that holds the address */
-    bool local;                 /* we announce it, so there are no paths */
-    struct mesh_path chosen;    /* to the nearest router that announces it */
-    struct mesh_path runner_up; /* the best path that avoids a link of the chosen one */
-};
-
 /* -ENETUNREACH if no reachable, accepted prefix holds the address. */
 int mesh_why(const struct mesh *mesh, const struct ip_address *address, struct mesh_choice *choice);
-
-enum {
-    MESH_MAX_FEATURES = 16,
-    MESH_CALIBRATION_BINS = 5,
-};
-
-struct mesh_model {
-    size_t feature_count;
-    struct {
-        const char *name, *about;
-        double weight, deviation;
-    } features[MESH_MAX_FEATURES];
-    /* Recent outcomes, grouped by the loss that was predicted before they were known. */
-    struct mesh_calibration {
-        double loss_below;
-        double packets, predicted_lost, lost;
-    } calibration[MESH_CALIBRATION_BINS];
-};
 
 void mesh_model(const struct mesh *mesh, struct mesh_model *model);
 

@@ -57,30 +57,27 @@ static struct reading draw_reading(struct clogb_random *random, double loss)
 static void bench_report(double loss)
 {
     static struct reading readings[4096];
-    struct congestion congestion = {0};
-    struct belief belief = {0};
+    struct subject subject = {0};
     struct clogb_random random;
-    struct model model;
+    struct judge judge;
     uint64_t now_us = SECOND;
 
     clogb_random_seed(&random, 1);
     for (size_t i = 0; i < 4096; i++)
         readings[i] = draw_reading(&random, loss);
-    if (model_init(&model, MESH_FULL, now_us))
+    if (judge_init(&judge, NULL, now_us))
         abort();
-    belief_start(&belief, false, now_us);
+    belief_start(&subject.belief, false, now_us);
 
     double start_us = cpu_us();
     for (size_t i = 0; i < REPORTS; i++) {
         const struct reading *reading = &readings[i % 4096];
         now_us += reading->span_us;
-        congestion_update(&congestion, reading, now_us);
-        belief_update(&belief, &model, reading, &(struct circumstances){&congestion, MESH_WIRED},
-                      now_us);
+        judge_read(&judge, &subject, reading, now_us);
     }
     printf("learning from one report at %2.0f%% loss: %.2f us (predicts %.1f%%)\n", 100 * loss,
-           (cpu_us() - start_us) / REPORTS, 100 * (1 - belief.prediction.mean));
-    model_free(&model);
+           (cpu_us() - start_us) / REPORTS, 100 * (1 - subject.belief.prediction.mean));
+    judge_free(&judge);
 }
 
 static struct world *start_world(uint32_t routers, size_t links, uint32_t control_kbit)
@@ -109,7 +106,7 @@ static bool knows_all(const struct world *world)
 static void bench_size(uint32_t routers)
 {
     struct world *world = start_world(routers, 5 * (size_t)routers, 0);
-    struct mesh *mesh = world->nodes->mesh;
+    struct paths *paths = &world->nodes->mesh->paths;
     double times_us[2];
 
     while (!knows_all(world))
@@ -117,10 +114,10 @@ static void bench_size(uint32_t routers)
     for (int rebuild = 0; rebuild < 2; rebuild++) {
         double start_us = cpu_us();
         for (int i = 0; i < COMPUTATIONS; i++) {
-            mesh->database.links_changed = rebuild;
-            mesh->routes.computed_us = 0;
-            routes_outdate(&mesh->routes, HASTE_URGENT);
-            routes_run(mesh);
+            paths->database.links_changed = rebuild;
+            paths->routes.computed_us = 0;
+            routes_outdate(&paths->routes, HASTE_URGENT);
+            routes_run(paths);
         }
         times_us[rebuild] = (cpu_us() - start_us) / COMPUTATIONS;
     }

@@ -35,7 +35,7 @@ static struct world *start_pair(void)
 static void deliver(struct world *world, uint8_t type, const uint8_t *bytes, size_t size)
 {
     const struct hop *hop = world_hop(world, 1, 0);
-    struct link *link = hop->from->mesh->links[0];
+    struct neighbour *neighbour = neighbour_of(hop->from->mesh->paths.peers.all[0]);
     size_t header_size = type ? CLOGB_HEADER_SIZE : 0;
     uint8_t *packet = sim_zeroed(header_size + size, 1);
     struct mesh_datagram datagram = {.interface = hop->back->interface.index,
@@ -44,9 +44,10 @@ static void deliver(struct world *world, uint8_t type, const uint8_t *bytes, siz
                                      .size = header_size + size};
 
     memcpy(packet + header_size, bytes, size);
-    if (type && link) {
-        struct wire_header header = {type, hop->from->options.router_id, link->handshake.ours,
-                                     link->meter.next_seq++, 0};
+    if (type && neighbour) {
+        struct wire_header header = {type, hop->from->options.router_id,
+                                     neighbour->link.handshake.ours,
+                                     neighbour->link.meter.next_seq++, 0};
         wire_seal(packet, datagram.size, &header, &datagram.from, &hop->from->settings);
     }
     node_receive(hop->to, &datagram);
@@ -81,7 +82,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         size -= 2 + length;
     }
     look_at(world->nodes[0].mesh);
-    routes_sweep(world->nodes[0].mesh);
+    routes_sweep(&world->nodes[0].mesh->paths);
     world_free(world);
     return 0;
 }

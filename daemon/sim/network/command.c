@@ -1,8 +1,8 @@
 #include "sim/network/command.h"
 
 #include "sim/flags.h"
-#include "sim/network/average.h"
 #include "sim/network/graphs.h"
+#include "sim/network/rivals.h"
 #include "sim/network/scenarios.h"
 
 #include <sodium.h>
@@ -12,12 +12,7 @@
 
 enum {
     LINKS_PER_ROUTER = 5,
-    MOVING_AVERAGE = MESH_NO_SHARING + 1,
 };
-
-/* By enum mesh_variant, then the rival. */
-static const char *const LEARNERS[] = {"full",       "no-optimism",    "no-congestion",
-                                       "no-sharing", "moving-average", NULL};
 
 struct request {
     const char *topology, *scenario;
@@ -45,7 +40,7 @@ static enum flags_result parse(struct request *request, int argc, char **argv)
         {"rate", "N", "packets a second in each flow (50, or the scenario's)",
          .number = &request->rate, .min = 0.01, .max = 1e6},
         {"learner", "NAME", "what judges the links (full)", .choice = &request->learner,
-         .choices = LEARNERS},
+         .choices = RIVAL_NAMES},
         {"average-packets", "N", "the moving average's memory (2000)",
          .number = &request->average_packets, .min = 1, .max = 1e9},
         {"average-seconds", "S", "the same in time (20)", .number = &request->average_s,
@@ -123,7 +118,7 @@ static bool load_topology(const struct request *request, struct topology *topolo
 static void simulate(const struct request *request, struct scenario scenario,
                      const struct topology *topology)
 {
-    struct average average = average_make(request->average_packets, request->average_s);
+    struct rival rival = rival_make(request->learner, request->average_packets, request->average_s);
     struct trial trial = {.scenario = &scenario, .topology = topology, .seed = request->seed};
     struct figures figures;
 
@@ -135,10 +130,7 @@ static void simulate(const struct request *request, struct scenario scenario,
     }
     if (request->rate > 0)
         scenario.packets_per_s = request->rate * (scenario.flows ? scenario.flows : 1);
-    if (request->learner == MOVING_AVERAGE)
-        trial.options.rival = &average.rival;
-    else
-        trial.options.variant = (enum mesh_variant)request->learner;
+    trial.options.method = &rival.method;
     trial.on_event = request->events ? print_event : NULL;
     trial.on_progress = isatty(STDERR_FILENO) && !request->events ? print_progress : NULL;
     trial_run(&trial, &figures);

@@ -3,8 +3,9 @@
 
 #include "base/units.h"
 #include "clogb/random.h"
-#include "mesh/summary.h"
-#include "mesh/tally.h"
+#include "judge/evidence.h"
+#include "judge/summary.h"
+#include "link/tally.h"
 
 #include <errno.h>
 #include <math.h>
@@ -182,7 +183,7 @@ TEST(the_model_learns_how_a_record_misleads_and_doubt_widens_its_bound)
 {
     struct model model;
 
-    assert_int_equal(model_init(&model, MESH_FULL, 0), 0);
+    assert_int_equal(model_init(&model, 0), 0);
     assert_between(prediction_of(&model, 0).mean, 0.499, 0.501);
     teach(&model, 0.4, 2000);
     assert_between(prediction_of(&model, 0).mean, 0.585, 0.61);
@@ -195,9 +196,9 @@ TEST(a_new_router_learns_from_a_good_summary_and_not_from_a_bad_one)
 {
     struct model veteran, liar, novice;
 
-    assert_int_equal(model_init(&veteran, MESH_FULL, 0), 0);
-    assert_int_equal(model_init(&liar, MESH_FULL, 0), 0);
-    assert_int_equal(model_init(&novice, MESH_FULL, 0), 0);
+    assert_int_equal(model_init(&veteran, 0), 0);
+    assert_int_equal(model_init(&liar, 0), 0);
+    assert_int_equal(model_init(&novice, 0), 0);
     teach(&veteran, 0.25, 2000);
     teach(&liar, -1, 2000);
     teach(&novice, 0.25, 10);

@@ -1,6 +1,6 @@
 #include "unit.h"
 
-#include "mesh/wire.h"
+#include "wire/wire.h"
 
 #include <errno.h>
 #include <sodium.h>

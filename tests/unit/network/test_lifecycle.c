@@ -93,7 +93,7 @@ TEST(a_reboot_with_no_state_rejoins_at_once)
     assert_int_equal(next_router(world, 2, 0), 1);
     assert_int_equal(next_router(world, 1, 2), 2);
     world_run(world, 35 * MINUTE);
-    assert_int_equal(world->nodes[0].mesh->database.routers.members, 5);
+    assert_int_equal(world->nodes[0].mesh->paths.database.routers.members, 5);
     assert_int_equal(status_of(world, 1).neighbours, 2);
     testbed_finish(world);
 }
@@ -219,7 +219,8 @@ TEST(keys_and_nonces_roll_over_with_no_outage)
     }
     assert_int_equal(LOG.counts[MESH_EVENT_NEIGHBOUR] + LOG.counts[MESH_EVENT_REFUSED], 0);
 
-    struct handshake *handshake = &world->nodes[0].mesh->links[0]->handshake;
+    struct handshake *handshake =
+        &neighbour_of(world->nodes[0].mesh->paths.peers.all[0])->link.handshake;
     uint64_t nonce = handshake->ours;
     handshake->first_seq -= UINT32_C(1) << 30;
     world_run(world, 3 * SECOND);
@@ -227,6 +228,30 @@ TEST(keys_and_nonces_roll_over_with_no_outage)
     assert_int_equal(status_of(world, 0).neighbours_up, 2);
     assert_int_equal(testbed_lost(world, &flow), 0);
     testbed_finish(world);
+}
+
+static void hear_record(struct mesh *mesh, const struct wire_record *record)
+{
+    uint8_t bytes[WIRE_SMALL_PACKET];
+    struct writer list = {bytes, bytes + sizeof(bytes), false};
+
+    wire_put_record(&list, record);
+    paths_receive(&mesh->paths, mesh->paths.peers.all[0],
+                  &(struct wire_contents){.values[WIRE_RECORDS] = {bytes, list.at, false}},
+                  &(struct wire_record){0});
+}
+
+static void hear_hello(const struct hop *hop, uint32_t router_id)
+{
+    uint8_t packet[CLOGB_HEADER_SIZE];
+    const struct mesh_datagram hello = {.interface = hop->back->interface.index,
+                                        .from = hop->interface.ipv6,
+                                        .data = packet,
+                                        .size = sizeof(packet)};
+
+    wire_seal(packet, sizeof(packet), &(struct wire_header){WIRE_HELLO, router_id, .nonce = 1},
+              &hello.from, &hop->from->settings);
+    node_receive(hop->to, &hello);
 }
 
 TEST(limits_bound_memory_and_logging)
@@ -241,16 +266,16 @@ TEST(limits_bound_memory_and_logging)
         struct wire_record prefix = {RECORD_PREFIX, .origin = 1, .prefix = {{IP_V4, {11}}, 32}};
         memcpy(prefix.prefix.address.bytes + 1,
                (uint8_t[]){(uint8_t)i, (uint8_t)(i >> 8), (uint8_t)(i >> 16)}, 3);
-        flood_receive(mesh, mesh->links[0], &link);
-        flood_receive(mesh, mesh->links[0], &prefix);
+        hear_record(mesh, &link);
+        hear_record(mesh, &prefix);
     }
     for (uint32_t id = 1; id <= 2 * MESH_MAX_ROUTERS; id++) {
-        flood_receive(mesh, mesh->links[0], &(struct wire_record){RECORD_ROUTER, .origin = id});
-        neighbour_need(mesh, mesh->interfaces[0], id, &mesh->links[0]->address);
+        hear_record(mesh, &(struct wire_record){RECORD_ROUTER, .origin = id});
+        hear_hello(world_hop(world, 1, 0), id);
     }
-    assert_int_equal(mesh->database.counts[RECORD_LINK], MESH_MAX_LINKS);
-    assert_int_equal(mesh->database.counts[RECORD_PREFIX], MESH_MAX_PREFIXES);
-    assert_int_equal(mesh->database.routers.members, MESH_MAX_ROUTERS);
+    assert_int_equal(mesh->paths.database.counts[RECORD_LINK], MESH_MAX_LINKS);
+    assert_int_equal(mesh->paths.database.counts[RECORD_PREFIX], MESH_MAX_PREFIXES);
+    assert_int_equal(mesh->paths.database.routers.members, MESH_MAX_ROUTERS);
     assert_int_equal(status_of(world, 0).neighbours, MESH_MAX_NEIGHBOURS);
     assert_true(status_of(world, 0).counts.over_limit > 2000);
     assert_int_equal(LOG.counts[MESH_EVENT_REFUSED], 1);
@@ -260,7 +285,7 @@ TEST(limits_bound_memory_and_logging)
     node_apply(&world->nodes[0]);
     world_run(world, SECOND);
     assert_int_equal(next_router(world, 0, 1), 1);
-    assert_int_equal(mesh->database.counts[RECORD_PREFIX], MESH_MAX_PREFIXES + 1);
+    assert_int_equal(mesh->paths.database.counts[RECORD_PREFIX], MESH_MAX_PREFIXES + 1);
     testbed_finish(world);
 }
 

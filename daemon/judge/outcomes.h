@@ -1,0 +1,105 @@
+/* What goes into the judge, and what comes out of it. */
+#ifndef CLOGB_JUDGE_OUTCOMES_H
+#define CLOGB_JUDGE_OUTCOMES_H
+
+#include "bpf/counters.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct outcomes {
+    double sent, lost;
+};
+
+static inline double loss_of(struct outcomes outcomes)
+{
+    return outcomes.sent > 0 ? outcomes.lost / outcomes.sent : 0;
+}
+
+static inline struct outcomes outcomes_sum(struct outcomes a, struct outcomes b)
+{
+    return (struct outcomes){a.sent + b.sent, a.lost + b.lost};
+}
+
+static inline struct outcomes outcomes_scale(struct outcomes outcomes, double factor)
+{
+    return (struct outcomes){outcomes.sent * factor, outcomes.lost * factor};
+}
+
+/* The kinds of packet that may meet different fates on one link. */
+enum stream {
+    STREAM_PROBES,
+    STREAM_FULL_PROBES,
+    STREAM_TRAFFIC, /* users' packets: one stream for each size class */
+    STREAM_LARGE_TRAFFIC = STREAM_TRAFFIC + CLOGB_LARGE,
+    STREAMS = STREAM_TRAFFIC + CLOGB_SIZE_CLASSES,
+};
+
+struct reading {
+    uint64_t span_us;
+    struct outcomes streams[STREAMS]; /* `lost` is negative where late packets turned up */
+    uint64_t counted_span_us;
+    double bytes, not_forwarded, queue_drops;
+    uint32_t backlog_bytes;
+    uint32_t delay_us; /* one way, plus the difference of the clocks, so it wraps */
+    bool counted;      /* else users' packets are unknown, not absent */
+    bool timed;        /* the delay is known */
+};
+
+enum mesh_link_kind {
+    MESH_WIRED,
+    MESH_RADIO,
+    MESH_TUNNEL,
+};
+
+/* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The last three are
+ * added to it, and each outweighs any likely path of those before. */
+enum {
+    MESH_WEIGHT_PER_NAT = 10000,
+    MESH_WEIGHT_HOP = 10, /* a longer path must save 0.1% for each hop that it adds */
+    MESH_MAX_COST = 65535,
+    MESH_WEIGHT_BACKUP = 1 << 24,
+    MESH_WEIGHT_DRAINED = 1 << 26,
+    MESH_WEIGHT_FAILED = 1 << 28,
+};
+
+enum mesh_diagnosis {
+    MESH_HEALTHY,
+    MESH_NO_ANSWER,
+    MESH_ONE_WAY, /* we hear it and it does not hear us */
+    MESH_NOT_FORWARDING,
+    MESH_LARGE_PACKETS, /* only those are lost */
+    MESH_CONGESTED,
+    MESH_TRAFFIC_LOSS, /* users' packets are lost and probes are not */
+    MESH_LOSSY,
+};
+
+/* A stable word such as "one-way" or "large-packets". */
+const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis);
+
+/* What whoever sends the probes needs to know, to pace them. */
+struct hints {
+    double probe_loss, packets_per_s;
+    bool suspect[STREAMS];
+};
+
+enum {
+    MESH_MAX_FEATURES = 16,
+    MESH_CALIBRATION_BINS = 5,
+};
+
+struct mesh_model {
+    size_t feature_count;
+    struct {
+        const char *name, *about;
+        double weight, deviation;
+    } features[MESH_MAX_FEATURES];
+    /* Recent outcomes, grouped by the loss that was predicted before they were known. */
+    struct mesh_calibration {
+        double loss_below;
+        double packets, predicted_lost, lost;
+    } calibration[MESH_CALIBRATION_BINS];
+};
+
+#endif

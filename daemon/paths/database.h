@@ -1,0 +1,111 @@
+/* What all routers know alike: a set of records, each owned and numbered by the router that it
+ * describes. A record names a router, one direction of one link, or one announced prefix, so a
+ * change floods twenty bytes and a restart leaves the rest standing.
+ *
+ * Records refer to routers and prefixes by slot. Those two tables also hold what the later
+ * stages have worked out for each. */
+#ifndef CLOGB_PATHS_DATABASE_H
+#define CLOGB_PATHS_DATABASE_H
+
+#include "base/containers.h"
+#include "judge/outcomes.h"
+#include "paths/terms.h"
+#include "wire/wire.h"
+
+struct record {
+    uint64_t key;
+    uint32_t seq;
+    uint32_t weight;  /* links */
+    uint32_t sibling; /* links: the opposite direction; prefixes: the next announcer; or NONE */
+    uint32_t changed_s;
+    uint16_t delivery;
+    bool withdrawn, urgent;
+};
+
+struct router {
+    uint64_t id;
+    uint64_t boot;
+    uint32_t references; /* by records */
+    uint32_t reached_s;  /* when there was last a path to it */
+    uint32_t target;     /* see order.h; or NONE */
+    char name[MESH_NAME_SIZE];
+};
+
+struct prefix {
+    uint64_t id;
+    struct ip_prefix prefix;
+    bool accepted;       /* by our filter */
+    uint32_t announcers; /* the first of their records, or NONE */
+    uint32_t origin;     /* the nearest of them, or NONE */
+    uint32_t target;     /* of its own, once it has had several origins; or NONE */
+    uint32_t follows;    /* the target whose next hop it takes, or NONE */
+    uint32_t link;       /* that the host's route uses, or NONE */
+};
+
+struct database {
+    struct table records, routers, prefixes;
+    uint32_t counts[RECORD_TYPES];
+    uint32_t self;
+    bool links_changed; /* one came or went */
+};
+
+static inline struct record *record_at(const struct database *database, uint32_t slot)
+{
+    return (struct record *)database->records.items + slot;
+}
+
+static inline struct router *router_at(const struct database *database, uint32_t slot)
+{
+    return (struct router *)database->routers.items + slot;
+}
+
+static inline struct prefix *prefix_at(const struct database *database, uint32_t slot)
+{
+    return (struct prefix *)database->prefixes.items + slot;
+}
+
+/* 0 for a free slot. */
+static inline enum record_type record_type(const struct record *record)
+{
+    return (enum record_type)(record->key >> 56);
+}
+
+static inline uint32_t record_origin(const struct record *record)
+{
+    return record->key >> 32 & 0xffffff;
+}
+
+/* The slot of the router that a link leads to, or of the prefix. */
+static inline uint32_t record_subject(const struct record *record)
+{
+    return (uint32_t)record->key;
+}
+
+/* A link counts only when both ends report it. */
+static inline bool record_is_edge(const struct database *database, const struct record *record)
+{
+    return record_type(record) == RECORD_LINK && !record->withdrawn && record->sibling != NONE &&
+           !record_at(database, record->sibling)->withdrawn;
+}
+
+int database_init(struct database *database, uint32_t router_id);
+void database_free(struct database *database);
+
+/* The slot of our version of that record, or NONE. */
+uint32_t database_find(const struct database *database, const struct wire_record *record);
+uint32_t database_find_link(const struct database *database, uint32_t from, uint32_t to);
+/* A slot for a new record, still withdrawn. -ENOSPC at a limit, which `limit` then names. */
+int database_add(struct database *database, const struct wire_record *record, uint32_t now_s,
+                 uint32_t *slot, const char **limit);
+void database_write(struct database *database, uint32_t slot, const struct wire_record *record,
+                    uint32_t now_s);
+void database_read(const struct database *database, uint32_t slot, struct wire_record *record);
+void database_remove(struct database *database, uint32_t slot);
+void database_describe_edge(const struct database *database, uint32_t slot, struct mesh_edge *edge);
+
+/* Orders two versions of a record by what they say. Only equal ones give 0. */
+int record_compare_content(const struct wire_record *a, const struct wire_record *b);
+/* Above 0 if `a` is the newer. */
+int record_compare(const struct wire_record *a, const struct wire_record *b);
+
+#endif

@@ -1,0 +1,289 @@
+#include "paths/order.h"
+
+#include "base/units.h"
+
+#define NO_LABEL UINT64_MAX
+
+/* A target starts high and keeps room between labels, so that most asks are granted near by. At
+ * one repair a millisecond, the labels would last for a thousand years. */
+static const uint64_t TARGET_LABEL = UINT64_C(1) << 62, STEP = 1 << 16, GAP = 1 << 8;
+/* No honest router asks for less. */
+static const uint64_t LEAST_BOUND = UINT64_C(1) << 32;
+/* Routers that disagree for a moment would otherwise outbid each other as fast as packets fly. */
+static const uint8_t PROMPT_REPEATS = 4;
+static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 * MILLISECOND;
+
+uint32_t order_add(struct order *order, uint64_t id)
+{
+    uint32_t slot = table_add(&order->targets, id);
+
+    if (slot != NONE) {
+        *target_at(order, slot) = (struct target){.id = id,
+                                                  .label = NO_LABEL,
+                                                  .next_label = NO_LABEL,
+                                                  .asked = NONE,
+                                                  .wanted = NONE,
+                                                  .installed = NONE};
+    }
+    return slot;
+}
+
+static bool same_router(const struct order *order, uint32_t a, uint32_t b)
+{
+    return a != NONE && b != NONE &&
+           order->peers->all[a]->router_id == order->peers->all[b]->router_id;
+}
+
+static void stop_asking(struct order *order, uint32_t slot)
+{
+    struct target *target = target_at(order, slot);
+
+    if (target->asked == NONE)
+        return;
+    bitset_remove(&order->peers->all[target->asked]->order.asking, slot);
+    bitset_remove(&order->peers->all[target->asked]->order.asks_unsent, slot);
+    target->asked = NONE;
+}
+
+static void ask(struct order *order, uint32_t slot, uint64_t bound)
+{
+    struct target *target = target_at(order, slot);
+    struct peer *peer = order->peers->all[target->wanted];
+
+    if (target->asked != target->wanted) {
+        stop_asking(order, slot);
+        target->asked = target->wanted;
+        target->repeats = 0;
+        peer->order.resend_gap_us = 0;
+    } else if (bound >= target->bound) {
+        return;
+    }
+    target->bound = bound;
+    bitset_add(&peer->order.asking, slot);
+    if (target->repeats < PROMPT_REPEATS) {
+        target->repeats++;
+        bitset_add(&peer->order.asks_unsent, slot);
+        peer->woken = true;
+    }
+}
+
+static void set_hops(struct order *order, struct target *target, uint32_t wanted,
+                     uint32_t installed)
+{
+    order->waiting -= target->wanted != target->installed;
+    order->waiting += wanted != installed;
+    target->wanted = wanted;
+    if (installed == target->installed)
+        return;
+    if (target->installed != NONE)
+        order->peers->all[target->installed]->order.installed--;
+    if (installed != NONE) {
+        order->peers->all[installed]->order.installed++;
+        order->peers->all[installed]->gained = true;
+    }
+    target->installed = installed;
+    order->installed = true;
+}
+
+/* Whether packets that come here now go on to a lower label, or have arrived. */
+static bool may_grant(const struct target *target, uint64_t bound)
+{
+    return target->label < bound &&
+           (target->here || (target->installed != NONE && target->next_label < target->label));
+}
+
+static void grant(struct peer *peer, uint32_t slot)
+{
+    bitset_add(&peer->order.grants_unsent, slot);
+    peer->woken = true;
+}
+
+static void lower_label(struct target *target)
+{
+    if (!target->need || target->label < target->need)
+        return;
+    if (target->here)
+        target->label = target->need - STEP;
+    else if (target->installed != NONE && target->installed == target->wanted &&
+             target->next_label < target->need - 1 && target->next_label < target->label)
+        target->label = target->next_label + min_u64((target->need - target->next_label) / 2, STEP);
+}
+
+/* Does all that the target's state allows, and asks for what it lacks. */
+static void advance(struct order *order, uint32_t slot)
+{
+    struct target *target = target_at(order, slot);
+    struct peer *peer;
+
+    lower_label(target);
+    if (target->need && may_grant(target, target->need)) {
+        target->need = 0;
+        for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
+            if (bitset_remove(&peer->order.owed, slot))
+                grant(peer, slot);
+        }
+    }
+    bool settled = target->installed == target->wanted && target->next_label < target->label;
+    if (target->wanted == NONE || (settled && !target->need))
+        stop_asking(order, slot);
+    else if (target->need && target->need <= target->label && target->need != NO_LABEL)
+        ask(order, slot, target->need - GAP);
+    else
+        ask(order, slot, target->label);
+}
+
+void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here)
+{
+    struct target *target = target_at(order, slot);
+
+    if (target->wanted == peer && target->here == here)
+        return;
+    target->here = here;
+    if (here)
+        target->label = min_u64(target->label, TARGET_LABEL);
+    bool at_once = peer == NONE || same_router(order, peer, target->installed);
+    set_hops(order, target, peer, at_once ? peer : target->installed);
+    advance(order, slot);
+}
+
+void order_remove(struct order *order, uint32_t slot)
+{
+    struct peer *peer;
+
+    order_want(order, slot, NONE, false);
+    for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
+        bitset_remove(&peer->order.owed, slot);
+        bitset_remove(&peer->order.grants_unsent, slot);
+    }
+    table_remove(&order->targets, slot);
+}
+
+void order_clear_queue(struct order_queue *queue)
+{
+    bitset_clear(&queue->asking);
+    bitset_clear(&queue->asks_unsent);
+    bitset_clear(&queue->owed);
+    bitset_clear(&queue->grants_unsent);
+}
+
+void order_drop_peer(struct order *order, struct peer *peer)
+{
+    const struct peer *parallel = peers_best(order->peers, peer->router_id);
+    uint32_t spare = parallel ? parallel->number : NONE;
+
+    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
+        struct target *target = target_at(order, slot);
+        if (!target->id || (target->wanted != peer->number && target->installed != peer->number))
+            continue;
+        uint32_t wanted = target->wanted == peer->number ? spare : target->wanted;
+        uint32_t installed = target->installed == peer->number ? spare : target->installed;
+        set_hops(order, target, wanted, installed);
+        advance(order, slot);
+    }
+    order_clear_queue(&peer->order);
+}
+
+void order_doubt_peer(struct order *order, struct peer *peer)
+{
+    for (uint32_t slot = 0; peer->order.installed && slot < order->targets.slots; slot++) {
+        struct target *target = target_at(order, slot);
+        if (target->id && target->installed == peer->number) {
+            target->next_label = NO_LABEL;
+            advance(order, slot);
+        }
+    }
+}
+
+bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, uint64_t bound)
+{
+    struct target *target = target_at(order, slot);
+    bool again = bitset_has(&peer->order.owed, slot);
+
+    if (bound < LEAST_BOUND)
+        return false;
+    if (may_grant(target, bound)) {
+        grant(peer, slot);
+        return false;
+    }
+    target->need = target->need ? min_u64(target->need, bound) : bound;
+    bitset_add(&peer->order.owed, slot);
+    advance(order, slot);
+    return again;
+}
+
+void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant)
+{
+    uint32_t slot = table_find(&order->targets, grant->target);
+    if (slot == NONE)
+        return;
+
+    struct target *target = target_at(order, slot);
+    if (grant->label >= target->label || grant->label > NO_LABEL - 2 * STEP)
+        return;
+    /* A router that has restarted must first get back under those that route through it. */
+    if (target->label == NO_LABEL && target->need && grant->label >= target->need - 1)
+        return;
+    if (same_router(order, peer->number, target->installed)) {
+        target->next_label = min_u64(target->next_label, grant->label);
+    } else if (same_router(order, peer->number, target->wanted)) {
+        set_hops(order, target, target->wanted, target->wanted);
+        target->next_label = grant->label;
+        target->label = min_u64(target->label, grant->label + STEP);
+        target->repeats = 0;
+    }
+    advance(order, slot);
+}
+
+uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us)
+{
+    struct order_queue *queue = &peer->order;
+
+    if (!peer->is.routes)
+        return NEVER;
+    /* A grant speaks of routes that are in effect. */
+    if (queue->asks_unsent.members || (queue->grants_unsent.members && !behind))
+        return 0;
+    if (queue->grants_unsent.members)
+        return now_us + MILLISECOND;
+    if (!queue->asking.members)
+        return NEVER;
+    if (now_us < queue->resend_us)
+        return queue->resend_us;
+
+    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
+        if (bitset_has(&queue->asking, slot))
+            bitset_add(&queue->asks_unsent, slot);
+    }
+    /* Back off only as far as the ask probably arrived, and is being held. */
+    double arrived = 1 - peer->is.round_trip_loss;
+    queue->resend_gap_us +=
+        (uint64_t)(arrived * (double)(queue->resend_gap_us + FIRST_RESEND_US) / 2);
+    queue->resend_gap_us = min_u64(queue->resend_gap_us, LAST_RESEND_US);
+    return 0;
+}
+
+static bool write_list(const struct order *order, struct bitset *unsent, enum wire_message type,
+                       struct writer *packet)
+{
+    struct writer list = wire_begin(packet);
+
+    for (uint32_t slot; (slot = bitset_first(unsent)) != NONE; bitset_remove(unsent, slot)) {
+        const struct target *target = target_at(order, slot);
+        struct wire_label label = {target->id, type == WIRE_ASKS ? target->bound : target->label};
+        if (!wire_put_label(&list, &label))
+            break;
+    }
+    return wire_end(packet, type, &list);
+}
+
+void order_write(const struct order *order, struct peer *peer, bool behind, struct writer *packet,
+                 uint64_t now_us)
+{
+    struct order_queue *queue = &peer->order;
+
+    if (!behind)
+        write_list(order, &queue->grants_unsent, WIRE_GRANTS, packet);
+    if (write_list(order, &queue->asks_unsent, WIRE_ASKS, packet)) {
+        queue->resend_us = now_us + peer->is.round_trip_us + FIRST_RESEND_US + queue->resend_gap_us;
+    }
+}

@@ -1,0 +1,62 @@
+/* Changes next hops in an order that never makes a loop.
+ *
+ * For each target (a router, or a prefix that several announce) every router has a label, and two
+ * rules hold: a label only ever falls, and a router forwards only to a neighbour whose label is
+ * lower than its own. So labels fall along every path, and no path can close on itself, whatever
+ * is lost, late or out of date.
+ *
+ * To change its next hop, a router asks the new one for a label below its own. That one grants
+ * it if its label is low enough or can be lowered, and else asks its own next hop in turn. The
+ * target itself can always go lower. A router that is itself waiting to change holds such asks
+ * until it has, which is what makes the routers upstream of a fault move first. */
+#ifndef CLOGB_PATHS_ORDER_H
+#define CLOGB_PATHS_ORDER_H
+
+#include "paths/peers.h"
+#include "wire/wire.h"
+
+struct target {
+    uint64_t id;
+    uint64_t label;
+    uint64_t next_label;        /* the installed next hop's is no higher */
+    uint64_t need;              /* the lowest bound that neighbours have asked us to get under */
+    uint64_t bound;             /* what we have asked for in turn, */
+    uint32_t asked;             /* and on which link; or NONE */
+    uint32_t wanted, installed; /* links, or NONE */
+    uint8_t repeats;
+    bool here; /* it is this router, or a prefix of ours */
+};
+
+struct order {
+    const struct peers *peers;
+    struct table targets;
+    uint32_t waiting; /* targets whose wanted next hop is not installed yet */
+    bool installed;   /* some next hop has changed, so the routes must follow */
+};
+
+static inline struct target *target_at(const struct order *order, uint32_t slot)
+{
+    return (struct target *)order->targets.items + slot;
+}
+
+/* NONE if memory ran out. */
+uint32_t order_add(struct order *order, uint64_t id);
+void order_remove(struct order *order, uint32_t slot);
+/* Says where the target's packets should go: nowhere further if `here`, else to `peer` or NONE. */
+void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here);
+
+/* The link is gone; or its router has restarted, so its labels must be asked for again. */
+void order_drop_peer(struct order *order, struct peer *peer);
+void order_doubt_peer(struct order *order, struct peer *peer);
+void order_clear_queue(struct order_queue *queue);
+
+/* Returns true if the neighbour has asked before, and is still waiting. */
+bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, uint64_t bound);
+void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant);
+
+/* When it wants a packet sent: 0 is now. */
+uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us);
+void order_write(const struct order *order, struct peer *peer, bool behind, struct writer *packet,
+                 uint64_t now_us);
+
+#endif

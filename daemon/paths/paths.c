@@ -1,0 +1,129 @@
+#include "paths/paths.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+int paths_init(struct paths *paths, uint32_t router_id, uint64_t boot, uint32_t first_sequence,
+               uint64_t now_us)
+{
+    *paths = (struct paths){
+        .now_us = now_us,
+        .start_us = now_us,
+        .origin = {.router_id = router_id, .boot = boot, .first_sequence = first_sequence},
+        .order = {.targets.item_size = sizeof(struct target), .peers = &paths->peers},
+    };
+    return database_init(&paths->database, router_id);
+}
+
+void paths_free(struct paths *paths)
+{
+    free(paths->origin.prefixes);
+    table_free(&paths->order.targets);
+    spf_free_graph(&paths->routes.graph);
+    spf_free_tree(&paths->routes.tree);
+    database_free(&paths->database);
+}
+
+void paths_add_peer(struct paths *paths, struct peer *peer, uint32_t number, uint32_t router_id)
+{
+    *peer = (struct peer){.number = number, .router_id = router_id};
+    paths->peers.all[number] = peer;
+    paths->peers.end = (uint32_t)max_u64(paths->peers.end, number + 1);
+}
+
+void paths_remove_peer(struct paths *paths, struct peer *peer)
+{
+    flood_stop(&peer->flood);
+    order_clear_queue(&peer->order);
+    paths->peers.all[peer->number] = NULL;
+}
+
+static void drop_peer(struct paths *paths, struct peer *peer, const char *why)
+{
+    struct cause *cause = &paths->routes.cause;
+
+    snprintf(cause->text, CAUSE_SIZE, "neighbour %s on %s: %s", peer->is.name,
+             peer->is.interface_name, why);
+    memcpy(cause->gain, cause->text, CAUSE_SIZE);
+    flood_stop(&peer->flood);
+    order_drop_peer(&paths->order, peer);
+    routes_outdate(&paths->routes, HASTE_URGENT);
+}
+
+void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer_facts *facts,
+                       const char *why)
+{
+    bool routed = peer->is.routes;
+
+    if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
+                   !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))
+        peer->readdressed = paths->order.installed = true;
+    peer->is = *facts;
+    if (routed && !facts->routes)
+        drop_peer(paths, peer, why);
+    else if (!routed && facts->routes)
+        flood_start(peer, &paths->database);
+}
+
+void paths_doubt_peer(struct paths *paths, struct peer *peer)
+{
+    if (peer->is.routes)
+        flood_start(peer, &paths->database);
+    order_doubt_peer(&paths->order, peer);
+}
+
+bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_contents *mark,
+                   struct wire_record *clone)
+{
+    struct wire_record record;
+    struct wire_label label;
+    bool cloned = false;
+    uint32_t slot;
+
+    for (struct reader list = mark->values[WIRE_RECORDS]; list.at != list.end;) {
+        wire_get_record(&list, &record);
+        if (!record.type || !flood_is_news(peer, &paths->database, &record, &slot))
+            continue;
+        routes_store(paths, slot, &record, peer);
+        if (record.origin == paths->origin.router_id &&
+            originate_conflict(&paths->origin, &record, paths->now_us)) {
+            *clone = record;
+            cloned = true;
+        }
+    }
+    for (struct reader list = mark->values[WIRE_ASKS]; list.at != list.end && peer->is.routes;) {
+        wire_get_label(&list, &label);
+        routes_receive_ask(paths, peer, &label);
+    }
+    for (struct reader list = mark->values[WIRE_GRANTS]; list.at != list.end && peer->is.routes;) {
+        wire_get_label(&list, &label);
+        order_receive_grant(&paths->order, peer, &label);
+    }
+    if (mark->pace.flags & PACE_SYNCED)
+        routes_note_informed(&paths->routes, paths->now_us);
+    return cloned;
+}
+
+uint64_t paths_due_us(struct paths *paths, struct peer *peer, bool behind)
+{
+    return min_u64(flood_due_us(peer, &paths->database, paths->now_us),
+                   order_due_us(&paths->order, peer, behind, paths->now_us));
+}
+
+bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,
+                 struct writer *packet)
+{
+    struct writer part = *packet;
+
+    if (!peer->is.routes)
+        return false;
+    /* Records go first, since they explain the asks, but never crowd them out. */
+    if (peer->order.asks_unsent.members || peer->order.grants_unsent.members)
+        part.end -= bytes_room(packet) / 2;
+
+    bool answer = flood_write(peer, &paths->database, mark, &part, paths->now_us);
+    packet->at = part.at;
+    order_write(&paths->order, peer, behind, packet, paths->now_us);
+    return answer;
+}

@@ -1,0 +1,15 @@
+#include "paths/peers.h"
+
+struct peer *peers_best(const struct peers *peers, uint32_t router_id)
+{
+    struct peer *peer, *best = NULL;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (peer->router_id != router_id || !peer->is.routes || !peer->is.weight)
+            continue;
+        if (!best || peer->is.weight < best->is.weight ||
+            (peer->is.weight == best->is.weight && peer->order.installed))
+            best = peer;
+    }
+    return best;
+}

@@ -1,0 +1,70 @@
+/* The neighbours as routing sees them: what it is told of each, and what it has yet to send. */
+#ifndef CLOGB_PATHS_PEERS_H
+#define CLOGB_PATHS_PEERS_H
+
+#include "base/containers.h"
+#include "paths/terms.h"
+
+struct peer_facts {
+    const char *name, *interface_name;
+    uint64_t boot;
+    struct mesh_next_hop via[2]; /* for IPv4 and IPv6 */
+    bool routes;                 /* the link is usable, and both ends take part in routing */
+    bool up;                     /* it is answering */
+    bool synced;                 /* it has sent us all that it knew */
+    uint32_t weight;             /* 0: none yet */
+    uint16_t delivery;
+    uint64_t round_trip_us; /* how long an answer may take */
+    double round_trip_loss;
+};
+
+/* See flood.h. */
+struct flood {
+    struct bitset urgent, waiting; /* records not yet sent */
+    struct bitset initial;         /* known when the link came up, and not yet confirmed */
+    struct flight {
+        uint32_t record, seq, mark;
+    } * flights;
+    uint32_t flight_count, flight_capacity;
+    uint64_t resend_us, resend_gap_us; /* for urgent flights and the initial records */
+    bool started;
+};
+
+/* See order.h: sets of targets. */
+struct order_queue {
+    struct bitset asking, asks_unsent; /* what we have asked the neighbour about */
+    struct bitset owed, grants_unsent; /* what it has asked us about */
+    uint64_t resend_us, resend_gap_us;
+    uint32_t installed;
+};
+
+struct peer {
+    uint32_t number, router_id;
+    struct peer_facts is;
+    struct flood flood;
+    struct order_queue order;
+    bool readdressed; /* its routes must be written again */
+    /* Set here, and cleared by whoever runs the link. */
+    bool woken;  /* there is something to send */
+    bool gained; /* routes have moved onto it */
+};
+
+struct peers {
+    struct peer *all[MESH_MAX_NEIGHBOURS];
+    uint32_t end; /* those from here on are NULL */
+};
+
+/* For `for (uint32_t at = 0; (peer = next_peer(peers, &at));)`. */
+static inline struct peer *next_peer(const struct peers *peers, uint32_t *at)
+{
+    while (*at < peers->end) {
+        if (peers->all[(*at)++])
+            return peers->all[*at - 1];
+    }
+    return NULL;
+}
+
+/* The usable link to that router with the least weight, or NULL. */
+struct peer *peers_best(const struct peers *peers, uint32_t router_id);
+
+#endif

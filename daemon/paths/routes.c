@@ -1,0 +1,311 @@
+#include "paths/state.h"
+
+#include <stdio.h>
+
+/* The gaps between computations grow with the network, so their share of the processor does not:
+ * at 10,000 links, 50 ms for urgent news and 2.5 s for the rest. */
+static const uint64_t GAP_US_PER_LINK[] = {
+    [HASTE_ROUTINE] = 250, [HASTE_AWAITED] = 80, [HASTE_URGENT] = 5};
+/* An earlier run's routes are kept for at least the first, until ours look complete, and for at
+ * most the second. */
+static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
+/* Neighbours may still route through an earlier run. This is their time to notice the new one and
+ * to say which labels they rely on. */
+static const uint64_t FIRST_ROUTES_US = 800 * MILLISECOND;
+static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
+
+static bool accepts(const struct paths *paths, const struct prefix *prefix)
+{
+    return !paths->accept || paths->accept(paths->context, &prefix->prefix);
+}
+
+void routes_outdate(struct routes *routes, enum haste haste)
+{
+    routes->haste = haste > routes->haste ? haste : routes->haste;
+}
+
+static void note_change(struct paths *paths, uint32_t slot, const struct record *before)
+{
+    const struct record *record = record_at(&paths->database, slot);
+
+    if (record_type(record) == RECORD_ROUTER ||
+        (record->weight == before->weight && record->withdrawn == before->withdrawn))
+        return;
+    if (record_type(record) == RECORD_PREFIX) {
+        struct prefix *prefix = prefix_at(&paths->database, record_subject(record));
+        prefix->accepted = accepts(paths, prefix);
+    }
+    bool worse = !before->withdrawn && (record->withdrawn || record->weight > before->weight);
+    routes_outdate(&paths->routes, record->urgent && worse ? HASTE_URGENT : HASTE_ROUTINE);
+    cause_note(&paths->routes.cause, &paths->routes.tree, &paths->database, slot, before);
+}
+
+void routes_store(struct paths *paths, uint32_t slot, const struct wire_record *record,
+                  const struct peer *from)
+{
+    struct database *database = &paths->database;
+    const char *limit;
+
+    if (slot == NONE && database_add(database, record, uptime_s(paths), &slot, &limit)) {
+        paths->refused = (struct refused){paths->refused.count + 1, record->origin, limit};
+        return;
+    }
+    struct record before = *record_at(database, slot);
+    database_write(database, slot, record, uptime_s(paths));
+    note_change(paths, slot, &before);
+    flood_pass_on(&paths->peers, slot, record->urgent, from);
+}
+
+void routes_note_informed(struct routes *routes, uint64_t now_us)
+{
+    if (!routes->informed_us)
+        routes->informed_us = now_us + FIRST_ROUTES_US;
+}
+
+void routes_refilter(struct paths *paths)
+{
+    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (prefix->id && prefix->accepted != accepts(paths, prefix)) {
+            prefix->accepted = !prefix->accepted;
+            paths->order.installed = true;
+            snprintf(prefix->accepted ? paths->routes.cause.gain : paths->routes.cause.text,
+                     CAUSE_SIZE, "the filter changed");
+        }
+    }
+}
+
+static uint32_t link_for(const struct paths *paths, struct prefix *prefix)
+{
+    /* A prefix that has just got a target of its own follows its old origin until that is ready,
+     * as the routers do that have not heard of the change. */
+    if (prefix->target != NONE) {
+        const struct target *own = target_at(&paths->order, prefix->target);
+        if (own->installed != NONE || own->wanted == NONE || prefix->follows == NONE)
+            prefix->follows = prefix->target;
+    }
+    if (!prefix->accepted || prefix->origin == NONE || prefix->follows == NONE)
+        return NONE;
+    return target_at(&paths->order, prefix->follows)->installed;
+}
+
+bool routes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
+{
+    struct peer *const *peers = paths->peers.all, *peer;
+
+    if (!paths->order.installed)
+        return false;
+    while (*cursor < paths->database.prefixes.slots) {
+        struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
+        if (!prefix->id)
+            continue;
+        uint32_t from = prefix->link, to = link_for(paths, prefix);
+        if (from == to && (to == NONE || !peers[to]->readdressed))
+            continue;
+        paths->routes.count += to != NONE;
+        paths->routes.count -= from != NONE;
+        prefix->link = to;
+        *change = (struct route_change){&prefix->prefix, from == NONE ? NULL : peers[from],
+                                        to == NONE ? NULL : peers[to]};
+        return true;
+    }
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
+        peer->readdressed = false;
+    paths->order.installed = false;
+    return false;
+}
+
+void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wire_label *ask)
+{
+    struct database *database = &paths->database;
+    struct routes *routes = &paths->routes;
+    uint32_t slot = table_find(&paths->order.targets, ask->target);
+
+    if (slot == NONE) {
+        uint32_t router = table_find(&database->routers, ask->target);
+        uint32_t prefix = table_find(&database->prefixes, ask->target);
+        if (router == NONE && prefix == NONE)
+            return;
+        slot = order_add(&paths->order, ask->target);
+        *(router != NONE ? &router_at(database, router)->target
+                         : &prefix_at(database, prefix)->target) = slot;
+        routes_outdate(routes, HASTE_AWAITED);
+    }
+    /* If the neighbour is kept waiting, it may know news that we have put off. */
+    if (slot != NONE && order_receive_ask(&paths->order, peer, slot, ask->label) && routes->haste)
+        routes_outdate(routes, HASTE_AWAITED);
+}
+
+/* `hops` gives our link for each router that may be a first hop. */
+static void want(struct paths *paths, uint32_t target, uint32_t router, const uint32_t *hops)
+{
+    const struct spf_tree *tree = &paths->routes.tree;
+    uint32_t first = router < tree->count ? tree->nodes[router].first_hop : NONE;
+
+    if (target != NONE)
+        order_want(&paths->order, target, first == NONE ? NONE : hops[first],
+                   router == paths->database.self);
+}
+
+static void want_routers(struct paths *paths, const uint32_t *hops)
+{
+    struct database *database = &paths->database;
+    struct bitset returned = {0};
+
+    for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
+        struct router *router = router_at(database, slot);
+        if (!router->id)
+            continue;
+        if (spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE) {
+            if (uptime_s(paths) - router->reached_s > FLOOD_UNREACHABLE_S / 2)
+                bitset_add(&returned, slot);
+            router->reached_s = uptime_s(paths);
+            if (router->target == NONE)
+                router->target = order_add(&paths->order, router->id);
+        }
+        want(paths, router->target, slot, hops);
+    }
+    if (returned.members)
+        flood_again(&paths->peers, database, &returned);
+    bitset_clear(&returned);
+}
+
+static void want_prefixes(struct paths *paths, const uint32_t *hops)
+{
+    struct database *database = &paths->database;
+
+    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(database, slot);
+        if (!prefix->id)
+            continue;
+        uint32_t origin = spf_nearest(&paths->routes.tree, database, prefix);
+        bool shared =
+            prefix->announcers != NONE && record_at(database, prefix->announcers)->sibling != NONE;
+
+        /* Routers may disagree on which origin is nearest, or still alive, so the prefix
+         * needs an order of its own. */
+        if (shared && prefix->target == NONE)
+            prefix->target = order_add(&paths->order, prefix->id);
+        paths->order.installed |= origin != prefix->origin;
+        prefix->origin = origin;
+        if (prefix->target == NONE)
+            prefix->follows = origin == NONE ? NONE : router_at(database, origin)->target;
+        want(paths, prefix->target, origin, hops);
+    }
+}
+
+/* Finds our link for each of our edges, and those that have none: an earlier run's. */
+static void find_first_hops(struct paths *paths, uint32_t *hops, struct bitset *stale)
+{
+    const struct spf_graph *graph = &paths->routes.graph;
+    uint32_t self = paths->database.self;
+
+    for (uint32_t at = graph->first_edge[self]; at < graph->first_edge[self + 1]; at++) {
+        struct spf_edge edge = graph->edges[at];
+        const struct peer *peer =
+            peers_best(&paths->peers, (uint32_t)router_at(&paths->database, edge.to)->id);
+        hops[edge.to] = peer ? peer->number : NONE;
+        if (!peer)
+            bitset_add(stale, edge.record);
+    }
+}
+
+static void compute(struct paths *paths)
+{
+    struct routes *routes = &paths->routes;
+    struct database *database = &paths->database;
+    uint32_t hops[MESH_MAX_ROUTERS];
+    struct bitset stale = {0};
+
+    routes->computed_us = paths->now_us;
+    if ((database->links_changed || !routes->graph.routers) && spf_build(&routes->graph, database))
+        return;
+    database->links_changed = false;
+    find_first_hops(paths, hops, &stale);
+    int error = spf_search(&routes->tree, &routes->graph, database, stale.members ? &stale : NULL);
+    bitset_clear(&stale);
+    if (error)
+        return;
+    routes->computations++;
+    routes->haste = HASTE_NONE;
+    want_routers(paths, hops);
+    want_prefixes(paths, hops);
+    cause_conclude(&routes->cause, &routes->tree, database,
+                   paths->order.waiting || paths->order.installed);
+}
+
+static bool looks_complete(const struct paths *paths)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
+        if (peer->is.routes && !peer->is.synced)
+            return false;
+    }
+    return paths->routes.tree.count && !paths->order.waiting && !paths->origin.stale_links;
+}
+
+static uint64_t settle(struct paths *paths)
+{
+    uint64_t age_us = paths->now_us - paths->start_us;
+
+    if (paths->routes.settled)
+        return NEVER;
+    if (age_us < LEAST_SETTLE_US || (age_us < MOST_SETTLE_US && !looks_complete(paths)))
+        return paths->now_us + SETTLE_CHECK_US;
+    paths->routes.settled = true;
+    return NEVER;
+}
+
+uint64_t routes_run(struct paths *paths)
+{
+    struct routes *routes = &paths->routes;
+    uint64_t links = paths->database.counts[RECORD_LINK], due_us = NEVER;
+
+    /* Routes from half a database would replace an earlier run's good ones. */
+    if (routes->haste && (routes->informed_us || routes->settled)) {
+        due_us = routes->computed_us + links * GAP_US_PER_LINK[routes->haste];
+        due_us = max_u64(due_us, routes->informed_us);
+        if (paths->now_us >= due_us) {
+            compute(paths);
+            due_us = NEVER;
+        }
+    }
+    return min_u64(due_us, settle(paths));
+}
+
+static void forget_target(struct paths *paths, uint32_t target)
+{
+    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (prefix->follows == target)
+            prefix->follows = NONE;
+    }
+    order_remove(&paths->order, target);
+}
+
+void routes_sweep(struct paths *paths)
+{
+    struct database *database = &paths->database;
+
+    compute(paths);
+    flood_expire(&paths->peers, database, uptime_s(paths));
+    if (database->links_changed)
+        compute(paths);
+    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
+        const struct prefix *prefix = prefix_at(database, slot);
+        if (!prefix->id || prefix->announcers != NONE || prefix->link != NONE)
+            continue;
+        if (prefix->target != NONE)
+            order_remove(&paths->order, prefix->target);
+        table_remove(&database->prefixes, slot);
+    }
+    for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
+        const struct router *router = router_at(database, slot);
+        if (!router->id || router->references)
+            continue;
+        if (router->target != NONE)
+            forget_target(paths, router->target);
+        table_remove(&database->routers, slot);
+    }
+}

@@ -1,0 +1,50 @@
+/* The limits, next hops and paths in which the routing stage speaks to those above it. */
+#ifndef CLOGB_PATHS_TERMS_H
+#define CLOGB_PATHS_TERMS_H
+
+#include "base/address.h"
+
+/* Limits on what other routers can make us store. */
+enum {
+    MESH_MAX_ROUTERS = 4096,
+    MESH_MAX_NEIGHBOURS = 512,
+    MESH_MAX_LINKS = 65536, /* directions, in the whole network */
+    MESH_MAX_PREFIXES = 65536,
+};
+
+struct mesh_next_hop {
+    uint32_t interface;
+    /* On-link, whatever its subnet. For an IPv4 prefix it is IPv6 unless both ends have IPv4.
+     * It has no family if the neighbour has no address that suits the prefix: only a link
+     * without link-layer addresses can then carry the route. */
+    struct ip_address gateway;
+};
+
+/* One direction of a link that both ends report. */
+struct mesh_edge {
+    uint32_t from_id, to_id;
+    const char *from, *to;
+    uint32_t weight;
+    double delivery;
+};
+
+enum {
+    MESH_MAX_HOPS = 255,
+};
+
+struct mesh_path {
+    size_t hop_count; /* 0: there is none */
+    struct mesh_edge hops[MESH_MAX_HOPS];
+    const char *interface_name; /* of the first hop */
+    uint64_t weight;
+    double delivery;
+};
+
+struct mesh_choice {
+    struct ip_prefix prefix;    /* the longest that holds the address */
+    bool local;                 /* we announce it, so there are no paths */
+    struct mesh_path chosen;    /* to the nearest router that announces it */
+    struct mesh_path runner_up; /* the best path that avoids a link of the chosen one */
+};
+
+#endif
