@@ -6,6 +6,7 @@
 #include "judge/evidence.h"
 #include "judge/summary.h"
 #include "link/tally.h"
+#include "mesh/mesh.h"
 
 #include <errno.h>
 #include <math.h>
