@@ -49,7 +49,7 @@ static __always_inline void add_packets(struct totals *totals, __u32 size, __u32
 /* IPv6 packets of over 64 KiB have a header that their segments will not have. */
 static __always_inline void skip_jumbo_header(struct reader *reader, struct packet *packet)
 {
-    __u8 next;
+    __u8 next = 0;
 
     if (packet->protocol == IPPROTO_HOPOPTS && packet->size > 0xffff &&
         read_bytes(reader, packet->transport_offset, &next, sizeof next)) {

@@ -78,8 +78,8 @@ static __always_inline bool parse_ip(const union ip_header *ip, bool ipv6, __u32
 static __always_inline enum packet_kind classify(const struct reader *reader,
                                                  const struct packet *packet)
 {
-    __be16 ports[2];
-    __u8 type;
+    __be16 ports[2] = {0};
+    __u8 type = 0;
 
     if (packet->protocol == IPPROTO_UDP &&
         read_bytes(reader, packet->transport_offset, ports, sizeof ports) && ports[0] == ports[1] &&
@@ -96,7 +96,7 @@ static __always_inline enum packet_kind classify(const struct reader *reader,
 static __always_inline bool read_mark(const struct reader *reader, __u32 udp_offset,
                                       struct mark *mark)
 {
-    __u8 header[CLOGB_TAG_OFFSET + sizeof mark->tag] __attribute__((aligned(8)));
+    __u8 header[CLOGB_TAG_OFFSET + sizeof mark->tag] __attribute__((aligned(8))) = {0};
     __be32 seq;
 
     if (!read_bytes(reader, udp_offset + UDP_HEADER_SIZE, header, sizeof header) ||
@@ -111,7 +111,7 @@ static __always_inline bool read_mark(const struct reader *reader, __u32 udp_off
 /* The bytes that every segment repeats. For a tunnel's packet, only the outer ones are known. */
 static __always_inline __u32 headers_size(const struct reader *reader, const struct packet *packet)
 {
-    __u8 words;
+    __u8 words = 0;
 
     if (packet->protocol == IPPROTO_TCP &&
         read_bytes(reader, packet->transport_offset + TCP_HEADER_SIZE_OFFSET, &words, sizeof words))
