@@ -39,8 +39,8 @@ static bool look_at_links(struct invocation *call, bool routing, struct progress
         progress->blind |= !routing && !get_flag(link, "counted");
         progress->packets_per_s +=
             get_number(link, "packets_per_s") + get_number(link, "reverse_packets_per_s");
-        if (get_number(link, "weight") < MESH_WEIGHT_DRAINED ||
-            (reverse_weight > 0 && reverse_weight < MESH_WEIGHT_DRAINED))
+        if (get_number(link, "weight") < WEIGHT_DRAINED ||
+            (reverse_weight > 0 && reverse_weight < WEIGHT_DRAINED))
             progress->calm = false;
     }
     json_object_put(answer);

@@ -167,11 +167,11 @@ struct figure as_count(double count, const char *noun)
 
 struct figure as_weight(double weight)
 {
-    if (weight >= MESH_WEIGHT_FAILED)
+    if (weight >= WEIGHT_FAILED)
         return figure("failed");
-    if (weight >= MESH_WEIGHT_DRAINED)
+    if (weight >= WEIGHT_DRAINED)
         return figure("drained");
-    if (weight >= MESH_WEIGHT_BACKUP)
+    if (weight >= WEIGHT_BACKUP)
         return figure("backup");
     return weight > 0 ? figure("%.0f", weight) : figure("-");
 }

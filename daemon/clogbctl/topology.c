@@ -193,7 +193,7 @@ static void draw_link(const struct screen *screen, json_object *link)
     fprintf(screen->out, " [label=\" %s\\n (%s)\", color=%s%s];\n",
             as_percent(fmin(out, back)).text, as_percent(fmax(out, back)).text,
             colours[colour_of_loss(1 - fmin(out, back))],
-            weight >= MESH_WEIGHT_BACKUP ? ", style=dashed" : "");
+            weight >= WEIGHT_BACKUP ? ", style=dashed" : "");
 }
 
 void show_topology(const struct invocation *call, json_object *graph)

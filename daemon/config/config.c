@@ -101,7 +101,7 @@ bool config_apply_rules(const struct config *config, struct mesh_interface *inte
         if (rule->backup != CONFIG_UNSET)
             interface->backup = rule->backup;
         if (rule->kind != CONFIG_UNSET)
-            interface->kind = (enum mesh_link_kind)rule->kind;
+            interface->kind = (enum medium)rule->kind;
         if (rule->neighbours.count) {
             memcpy(interface->neighbours, rule->neighbours.addresses,
                    sizeof(interface->neighbours));

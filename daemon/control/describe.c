@@ -125,10 +125,10 @@ static const struct field choice_fields[] = {
 };
 
 static const struct field calibration_fields[] = {
-    FIELD(struct mesh_calibration, loss_below),
-    FIELD(struct mesh_calibration, packets),
-    FIELD(struct mesh_calibration, predicted_lost),
-    FIELD(struct mesh_calibration, lost),
+    FIELD(struct calibration, loss_below),
+    FIELD(struct calibration, packets),
+    FIELD(struct calibration, predicted_lost),
+    FIELD(struct calibration, lost),
     {0},
 };
 
@@ -204,7 +204,7 @@ json_object *describe_model(const struct mesh *mesh)
 {
     json_object *object = json_object_new_object();
     json_object *features = json_object_new_array(), *calibration = json_object_new_array();
-    struct mesh_model model;
+    struct model_view model;
 
     mesh_model(mesh, &model);
     for (size_t i = 0; i < model.feature_count; i++) {
@@ -216,7 +216,7 @@ json_object *describe_model(const struct mesh *mesh)
         put_number(feature, "deviation", model.features[i].deviation);
         put_item(features, feature);
     }
-    for (size_t i = 0; i < MESH_CALIBRATION_BINS; i++)
+    for (size_t i = 0; i < MODEL_CALIBRATION_BINS; i++)
         put_item(calibration, fields_to_json(calibration_fields, &model.calibration[i]));
     put_json(object, "features", features);
     put_json(object, "calibration", calibration);
@@ -234,7 +234,7 @@ json_object *describe_next_link(const struct mesh *mesh, size_t *cursor)
     const struct ailment *ailment = explain_link(&link);
 
     put_text(object, "state", mesh_link_state_name(link.state));
-    put_text(object, "diagnosis", mesh_diagnosis_name(link.diagnosis));
+    put_text(object, "diagnosis", diagnosis_name(link.diagnosis));
     put_text(object, "explanation", ailment ? ailment->what : NULL);
     return object;
 }

@@ -5,21 +5,21 @@
 #include <stdio.h>
 
 static const struct ailment ailments[] = {
-    [MESH_NO_ANSWER] = {"no-answer", "the neighbour does not answer",
-                        "check the link, and that clogbd runs at its other end"},
-    [MESH_ONE_WAY] = {"one-way", "we hear the neighbour, but it does not hear us",
-                      "check the neighbour's firewall, its keys, and this end's transmitter"},
-    [MESH_NOT_FORWARDING] = {"not-forwarding",
-                             "the neighbour takes packets and does not pass them on",
-                             "run clogbctl there, and check its firewall's forward chain"},
-    [MESH_LARGE_PACKETS] = {"large-packets", "only large packets are lost",
-                            "give both ends the same MTU, and no more than the link carries"},
-    [MESH_CONGESTED] = {"congested", "more is sent than the link can carry",
-                        "add capacity or another path, or shape the traffic"},
-    [MESH_TRAFFIC_LOSS] = {"traffic-loss", "traffic is lost although probes pass",
-                           "look for a policer or a filter between the two routers"},
-    [MESH_LOSSY] = {"lossy", "packets of every kind are lost",
-                    "check the cable, the radio signal or the network under the tunnel"},
+    [DIAGNOSIS_NO_ANSWER] = {"no-answer", "the neighbour does not answer",
+                             "check the link, and that clogbd runs at its other end"},
+    [DIAGNOSIS_ONE_WAY] = {"one-way", "we hear the neighbour, but it does not hear us",
+                           "check the neighbour's firewall, its keys, and this end's transmitter"},
+    [DIAGNOSIS_NOT_FORWARDING] = {"not-forwarding",
+                                  "the neighbour takes packets and does not pass them on",
+                                  "run clogbctl there, and check its firewall's forward chain"},
+    [DIAGNOSIS_LARGE_PACKETS] = {"large-packets", "only large packets are lost",
+                                 "give both ends the same MTU, and no more than the link carries"},
+    [DIAGNOSIS_CONGESTED] = {"congested", "more is sent than the link can carry",
+                             "add capacity or another path, or shape the traffic"},
+    [DIAGNOSIS_TRAFFIC_LOSS] = {"traffic-loss", "traffic is lost although probes pass",
+                                "look for a policer or a filter between the two routers"},
+    [DIAGNOSIS_LOSSY] = {"lossy", "packets of every kind are lost",
+                         "check the cable, the radio signal or the network under the tunnel"},
 };
 
 static const struct ailment greeting = {
@@ -30,9 +30,9 @@ const struct ailment *explain_link(const struct mesh_link *link)
 {
     if (link->state == MESH_LINK_GREETING)
         return &greeting;
-    if (link->diagnosis != MESH_HEALTHY)
+    if (link->diagnosis != DIAGNOSIS_HEALTHY)
         return &ailments[link->diagnosis];
-    return link->state == MESH_LINK_UP ? NULL : &ailments[MESH_NO_ANSWER];
+    return link->state == MESH_LINK_UP ? NULL : &ailments[DIAGNOSIS_NO_ANSWER];
 }
 
 /* Heaviest first, since a weight may hold several. */
@@ -40,9 +40,9 @@ static const struct penalty {
     uint32_t weight;
     const char *code, *words;
 } penalties[] = {
-    {MESH_WEIGHT_FAILED, "failed", "has failed"},
-    {MESH_WEIGHT_DRAINED, "drained", "is drained"},
-    {MESH_WEIGHT_BACKUP, "backup", "is only a backup"},
+    {WEIGHT_FAILED, "failed", "has failed"},
+    {WEIGHT_DRAINED, "drained", "is drained"},
+    {WEIGHT_BACKUP, "backup", "is only a backup"},
 };
 
 static const struct mesh_edge *heaviest_hop(const struct mesh_path *path)
@@ -88,8 +88,8 @@ static const char *explain_penalty(const struct mesh_choice *choice, char text[E
 static const char *explain_gap(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
 {
     const struct mesh_path *won = &choice->chosen, *lost = &choice->runner_up;
-    double by_loss = MESH_WEIGHT_PER_NAT * log(won->delivery / lost->delivery);
-    double by_hops = MESH_WEIGHT_HOP * ((double)lost->hop_count - (double)won->hop_count);
+    double by_loss = WEIGHT_PER_NAT * log(won->delivery / lost->delivery);
+    double by_hops = WEIGHT_HOP * ((double)lost->hop_count - (double)won->hop_count);
     double by_rest = (double)(lost->weight - won->weight) - by_loss - by_hops;
 
     if (by_loss >= by_hops && by_loss >= by_rest) {

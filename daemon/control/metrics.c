@@ -119,7 +119,7 @@ static void sample_link(struct link_sample *sample)
              "interface=\"%s\",neighbour=\"%s\",router_id=\"%08" PRIx32 "\",address=\"%s\"",
              escape(link->interface_name, interface), escape(link->name, name), link->router_id,
              ip_address_format(&link->address, address));
-    sample->diagnosis = mesh_diagnosis_name(link->diagnosis);
+    sample->diagnosis = diagnosis_name(link->diagnosis);
     sample->up = link->state == MESH_LINK_UP;
 }
 

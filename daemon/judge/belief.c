@@ -136,12 +136,12 @@ static void outdate_others(struct belief *belief, int changed, uint64_t now_us)
     }
 }
 
-static enum mesh_diagnosis find_cause(const struct reading *reading,
-                                      const struct congestion *congestion, uint64_t now_us)
+static enum diagnosis find_cause(const struct reading *reading, const struct congestion *congestion,
+                                 uint64_t now_us)
 {
     if (reading->not_forwarded > 0)
-        return MESH_NOT_FORWARDING;
-    return congestion_is_present(congestion, now_us) ? MESH_CONGESTED : MESH_TRAFFIC_LOSS;
+        return DIAGNOSIS_NOT_FORWARDING;
+    return congestion_is_present(congestion, now_us) ? DIAGNOSIS_CONGESTED : DIAGNOSIS_TRAFFIC_LOSS;
 }
 
 static void suspect(struct belief *belief, int stream, uint64_t now_us)
@@ -276,7 +276,7 @@ static struct outcomes with_drops(const struct reading *reading, int stream)
 }
 
 static void absorb(struct belief *belief, const struct reading *reading, bool excused,
-                   enum mesh_diagnosis cause, uint64_t now_us)
+                   enum diagnosis cause, uint64_t now_us)
 {
     bool loaded = false;
 
@@ -389,7 +389,7 @@ double belief_probe_loss(const struct belief *belief)
     return loss_of(evidence_total(&belief->tracks[STREAM_PROBES].evidence));
 }
 
-enum mesh_diagnosis belief_diagnosis(const struct belief *belief)
+enum diagnosis belief_diagnosis(const struct belief *belief)
 {
     const struct track *worst = &belief->tracks[belief->worst];
     double probe_loss = belief_probe_loss(belief);
@@ -398,14 +398,14 @@ enum mesh_diagnosis belief_diagnosis(const struct belief *belief)
     bool probes_see_it = belief->lost_unloaded >= PROBES_SEE_FAULT ||
                          probe_loss > belief->loss / 4 || probes * belief->loss < PROBES_SEE_FAULT;
 
-    if (belief->tracks[STREAM_FULL_PROBES].suspect && worst->cause != MESH_CONGESTED &&
+    if (belief->tracks[STREAM_FULL_PROBES].suspect && worst->cause != DIAGNOSIS_CONGESTED &&
         probe_loss < belief->loss / 4)
-        return MESH_LARGE_PACKETS;
+        return DIAGNOSIS_LARGE_PACKETS;
     if (1 - belief->prediction.upper < LOSSY_FROM && !belief_awaits_retry(belief))
-        return MESH_HEALTHY;
+        return DIAGNOSIS_HEALTHY;
     if (belief->loss < LOSSY_FROM)
-        return MESH_HEALTHY;
-    if (worst->cause == MESH_CONGESTED || worst->cause == MESH_NOT_FORWARDING)
+        return DIAGNOSIS_HEALTHY;
+    if (worst->cause == DIAGNOSIS_CONGESTED || worst->cause == DIAGNOSIS_NOT_FORWARDING)
         return worst->cause;
-    return is_traffic(belief->worst) && !probes_see_it ? MESH_TRAFFIC_LOSS : MESH_LOSSY;
+    return is_traffic(belief->worst) && !probes_see_it ? DIAGNOSIS_TRAFFIC_LOSS : DIAGNOSIS_LOSSY;
 }

@@ -20,7 +20,7 @@ struct belief {
         bool suspect;
         double suspect_packets_per_s; /* the load that showed the fault */
         uint64_t tested_us;           /* when it last carried such a load */
-        enum mesh_diagnosis cause;
+        enum diagnosis cause;
     } tracks[STREAMS];
     double lost_unloaded; /* probes since then: if they see the fault, they will see its end */
 
@@ -48,7 +48,7 @@ struct belief {
 struct circumstances {
     void (*predict)(struct model *model, const struct situation *situation, struct arm *arm);
     const struct congestion *congestion;
-    enum mesh_link_kind kind;
+    enum medium kind;
 };
 
 /* The link has come up. After a failure its evidence is void, and it is trusted more slowly. */
@@ -60,6 +60,6 @@ void belief_update(struct belief *belief, struct model *model, const struct read
 bool belief_awaits_retry(const struct belief *belief);
 double belief_burstiness(const struct belief *belief);
 double belief_probe_loss(const struct belief *belief);
-enum mesh_diagnosis belief_diagnosis(const struct belief *belief);
+enum diagnosis belief_diagnosis(const struct belief *belief);
 
 #endif

@@ -146,5 +146,5 @@ double congestion_cost(const struct congestion *congestion)
 
     double cost = COST_AT_1_MBIT * pow(congestion->capacity_bits_per_s / 1e6, COST_EXPONENT);
     bool in_use = congestion->bits_per_s > congestion->capacity_bits_per_s / 4;
-    return fmin(in_use ? IN_USE_DISCOUNT * cost : cost, MESH_WEIGHT_PER_NAT);
+    return fmin(in_use ? IN_USE_DISCOUNT * cost : cost, WEIGHT_PER_NAT);
 }

@@ -41,25 +41,25 @@ struct hints judge_hints(const struct subject *subject)
     return hints;
 }
 
-enum mesh_diagnosis judge_diagnosis(const struct subject *subject, uint64_t now_us)
+enum diagnosis judge_diagnosis(const struct subject *subject, uint64_t now_us)
 {
-    enum mesh_diagnosis diagnosis = belief_diagnosis(&subject->belief);
+    enum diagnosis diagnosis = belief_diagnosis(&subject->belief);
     bool full = congestion_is_present(&subject->congestion, now_us);
 
-    return full && diagnosis != MESH_NOT_FORWARDING ? MESH_CONGESTED : diagnosis;
+    return full && diagnosis != DIAGNOSIS_NOT_FORWARDING ? DIAGNOSIS_CONGESTED : diagnosis;
 }
 
-const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis)
+const char *diagnosis_name(enum diagnosis diagnosis)
 {
     static const char *const NAMES[] = {
-        [MESH_HEALTHY] = "healthy",
-        [MESH_NO_ANSWER] = "no-answer",
-        [MESH_ONE_WAY] = "one-way",
-        [MESH_NOT_FORWARDING] = "not-forwarding",
-        [MESH_LARGE_PACKETS] = "large-packets",
-        [MESH_CONGESTED] = "congested",
-        [MESH_TRAFFIC_LOSS] = "traffic-loss",
-        [MESH_LOSSY] = "lossy",
+        [DIAGNOSIS_HEALTHY] = "healthy",
+        [DIAGNOSIS_NO_ANSWER] = "no-answer",
+        [DIAGNOSIS_ONE_WAY] = "one-way",
+        [DIAGNOSIS_NOT_FORWARDING] = "not-forwarding",
+        [DIAGNOSIS_LARGE_PACKETS] = "large-packets",
+        [DIAGNOSIS_CONGESTED] = "congested",
+        [DIAGNOSIS_TRAFFIC_LOSS] = "traffic-loss",
+        [DIAGNOSIS_LOSSY] = "lossy",
     };
 
     return NAMES[diagnosis];

@@ -11,7 +11,7 @@
 #include "judge/belief.h"
 
 struct subject {
-    enum mesh_link_kind kind;
+    enum medium kind;
     struct congestion congestion;
     struct belief belief;
 };
@@ -44,6 +44,6 @@ void judge_free(struct judge *judge);
 void judge_read(struct judge *judge, struct subject *subject, const struct reading *reading,
                 uint64_t now_us);
 struct hints judge_hints(const struct subject *subject);
-enum mesh_diagnosis judge_diagnosis(const struct subject *subject, uint64_t now_us);
+enum diagnosis judge_diagnosis(const struct subject *subject, uint64_t now_us);
 
 #endif

@@ -38,7 +38,7 @@ static const struct {
     [FEATURE_TUNNEL] = {"tunnel", "the link is a tunnel"},
 };
 
-static const double CALIBRATION_EDGES[MESH_CALIBRATION_BINS] = {0.001, 0.01, 0.1, 0.4, 1};
+static const double CALIBRATION_EDGES[MODEL_CALIBRATION_BINS] = {0.001, 0.01, 0.1, 0.4, 1};
 
 int model_init(struct model *model, uint64_t now_us)
 {
@@ -50,7 +50,7 @@ int model_init(struct model *model, uint64_t now_us)
     options.sigma = SIGMA;
     options.lambda = MODEL_LAMBDA;
     *model = (struct model){.faded_us = now_us};
-    for (int bin = 0; bin < MESH_CALIBRATION_BINS; bin++)
+    for (int bin = 0; bin < MODEL_CALIBRATION_BINS; bin++)
         model->calibration[bin].loss_below = CALIBRATION_EDGES[bin];
     return clogb_learner_new(&model->learner, &options);
 }
@@ -114,8 +114,8 @@ void model_predict(struct model *model, const struct situation *situation, struc
         arm->own.precision = pow(1 / sqrt(arm->own.precision) + situation->doubt, -2);
     describe_record(situation, arm);
     describe_congestion(situation->congestion, arm);
-    arm->phi[FEATURE_RADIO] = situation->kind == MESH_RADIO ? CONSTANT : 0;
-    arm->phi[FEATURE_TUNNEL] = situation->kind == MESH_TUNNEL ? CONSTANT : 0;
+    arm->phi[FEATURE_RADIO] = situation->kind == MEDIUM_RADIO ? CONSTANT : 0;
+    arm->phi[FEATURE_TUNNEL] = situation->kind == MEDIUM_TUNNEL ? CONSTANT : 0;
     clogb_predict(model->learner, arm->phi, FEATURES, &arm->own, &arm->prediction);
 }
 
@@ -125,7 +125,7 @@ static void fade(struct model *model, uint64_t now_us)
 
     model->faded_us = now_us;
     clogb_fade(model->learner, keep);
-    for (int bin = 0; bin < MESH_CALIBRATION_BINS; bin++) {
+    for (int bin = 0; bin < MODEL_CALIBRATION_BINS; bin++) {
         model->calibration[bin].packets *= keep;
         model->calibration[bin].predicted_lost *= keep;
         model->calibration[bin].lost *= keep;
@@ -134,7 +134,7 @@ static void fade(struct model *model, uint64_t now_us)
 
 static void calibrate(struct model *model, double predicted_loss, struct outcomes outcomes)
 {
-    struct mesh_calibration *bin = model->calibration;
+    struct calibration *bin = model->calibration;
 
     while (predicted_loss > bin->loss_below)
         bin++;
@@ -170,9 +170,9 @@ static double logit(double chance)
     return log(chance / (1 - chance));
 }
 
-void model_describe(const struct model *model, struct mesh_model *description)
+void model_describe(const struct model *model, struct model_view *description)
 {
-    *description = (struct mesh_model){.feature_count = FEATURES};
+    *description = (struct model_view){.feature_count = FEATURES};
     for (int i = 0; i < FEATURES; i++) {
         double phi[FEATURES] = {0};
         struct clogb_prediction alone;
@@ -184,6 +184,6 @@ void model_describe(const struct model *model, struct mesh_model *description)
         description->features[i].weight = logit(alone.mean);
         description->features[i].deviation = (logit(alone.upper) - logit(alone.mean)) / SIGMA;
     }
-    for (int bin = 0; bin < MESH_CALIBRATION_BINS; bin++)
+    for (int bin = 0; bin < MODEL_CALIBRATION_BINS; bin++)
         description->calibration[bin] = model->calibration[bin];
 }

@@ -38,7 +38,7 @@ struct situation {
     struct outcomes record, recent[MODEL_WINDOWS], history;
     double doubt; /* what the record's age adds to its standard deviation, in logits */
     const struct congestion *congestion;
-    enum mesh_link_kind kind;
+    enum medium kind;
 };
 
 /* An arm of the bandit as it stood before the outcomes that it is to predict. */
@@ -51,7 +51,7 @@ struct arm {
 struct model {
     struct clogb_learner *learner;
     uint64_t faded_us;
-    struct mesh_calibration calibration[MESH_CALIBRATION_BINS];
+    struct calibration calibration[MODEL_CALIBRATION_BINS];
     /* The latest lessons, against which other routers' summaries are tried. */
     struct sample {
         float phi[FEATURES], offset, sent, lost;
@@ -66,7 +66,7 @@ void model_predict(struct model *model, const struct situation *situation, struc
 /* `most` caps what the outcomes may weigh, in packets. */
 void model_learn(struct model *model, const struct arm *arm, struct outcomes outcomes, double most,
                  uint64_t now_us);
-void model_describe(const struct model *model, struct mesh_model *description);
+void model_describe(const struct model *model, struct model_view *description);
 
 /* The prior's precision in every feature. */
 extern const double MODEL_LAMBDA;

@@ -47,36 +47,36 @@ struct reading {
     bool timed;        /* the delay is known */
 };
 
-enum mesh_link_kind {
-    MESH_WIRED,
-    MESH_RADIO,
-    MESH_TUNNEL,
+enum medium {
+    MEDIUM_WIRED,
+    MEDIUM_RADIO,
+    MEDIUM_TUNNEL,
 };
 
 /* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The last three are
  * added to it, and each outweighs any likely path of those before. */
 enum {
-    MESH_WEIGHT_PER_NAT = 10000,
-    MESH_WEIGHT_HOP = 10, /* a longer path must save 0.1% for each hop that it adds */
-    MESH_MAX_COST = 65535,
-    MESH_WEIGHT_BACKUP = 1 << 24,
-    MESH_WEIGHT_DRAINED = 1 << 26,
-    MESH_WEIGHT_FAILED = 1 << 28,
+    WEIGHT_PER_NAT = 10000,
+    WEIGHT_HOP = 10, /* a longer path must save 0.1% for each hop that it adds */
+    WEIGHT_MAX_COST = 65535,
+    WEIGHT_BACKUP = 1 << 24,
+    WEIGHT_DRAINED = 1 << 26,
+    WEIGHT_FAILED = 1 << 28,
 };
 
-enum mesh_diagnosis {
-    MESH_HEALTHY,
-    MESH_NO_ANSWER,
-    MESH_ONE_WAY, /* we hear it and it does not hear us */
-    MESH_NOT_FORWARDING,
-    MESH_LARGE_PACKETS, /* only those are lost */
-    MESH_CONGESTED,
-    MESH_TRAFFIC_LOSS, /* users' packets are lost and probes are not */
-    MESH_LOSSY,
+enum diagnosis {
+    DIAGNOSIS_HEALTHY,
+    DIAGNOSIS_NO_ANSWER,
+    DIAGNOSIS_ONE_WAY, /* we hear it and it does not hear us */
+    DIAGNOSIS_NOT_FORWARDING,
+    DIAGNOSIS_LARGE_PACKETS, /* only those are lost */
+    DIAGNOSIS_CONGESTED,
+    DIAGNOSIS_TRAFFIC_LOSS, /* users' packets are lost and probes are not */
+    DIAGNOSIS_LOSSY,
 };
 
 /* A stable word such as "one-way" or "large-packets". */
-const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis);
+const char *diagnosis_name(enum diagnosis diagnosis);
 
 /* What whoever sends the probes needs to know, to pace them. */
 struct hints {
@@ -85,21 +85,21 @@ struct hints {
 };
 
 enum {
-    MESH_MAX_FEATURES = 16,
-    MESH_CALIBRATION_BINS = 5,
+    MODEL_MAX_FEATURES = 16,
+    MODEL_CALIBRATION_BINS = 5,
 };
 
-struct mesh_model {
+struct model_view {
     size_t feature_count;
     struct {
         const char *name, *about;
         double weight, deviation;
-    } features[MESH_MAX_FEATURES];
+    } features[MODEL_MAX_FEATURES];
     /* Recent outcomes, grouped by the loss that was predicted before they were known. */
-    struct mesh_calibration {
+    struct calibration {
         double loss_below;
         double packets, predicted_lost, lost;
-    } calibration[MESH_CALIBRATION_BINS];
+    } calibration[MODEL_CALIBRATION_BINS];
 };
 
 #endif

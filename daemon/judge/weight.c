@@ -14,7 +14,7 @@ static const double IDLE_SURCHARGE = 4, IN_USE_PACKETS_PER_S = 5;
 static const double PROBATION_PROBES = 12;
 /* Less loss than this is none, so that clean links agree exactly. */
 static const double LEAST_WEIGHT = 5;
-static const double MOST_WEIGHT = 8 * MESH_WEIGHT_PER_NAT;
+static const double MOST_WEIGHT = 8 * WEIGHT_PER_NAT;
 /* A link that delivers this little, with this little hope, ranks below any backup. */
 static const double FAILED_MEAN = 0.01, FAILED_UPPER = 0.25;
 
@@ -25,7 +25,7 @@ static const uint64_t STALE_US = 20 * SECOND;
 static const uint64_t REDESCRIBE_US = 4 * SECOND;
 static const double VISIBLE_LOSS = 0.0004;
 /* A rise of so many times the noise, and at least so much, cannot wait. */
-static const double URGENT_NOISES = 2, URGENT_RISE = 2 * MESH_WEIGHT_HOP;
+static const double URGENT_NOISES = 2, URGENT_RISE = 2 * WEIGHT_HOP;
 static const uint64_t HOLD_US = SECOND, GAP_US = 250 * MILLISECOND;
 
 /* The whole network shares this budget equally, so what crosses a link does not grow with the
@@ -34,7 +34,7 @@ static const double CHANGES_PER_S = 40, SAVED_PER_LINK = 2, SAVED = 3, SAVED_BY_
 
 static double weight_of(double delivery)
 {
-    return fmin(-log(delivery) * MESH_WEIGHT_PER_NAT, MOST_WEIGHT);
+    return fmin(-log(delivery) * WEIGHT_PER_NAT, MOST_WEIGHT);
 }
 
 static bool in_use(const struct subject *subject)
@@ -68,8 +68,7 @@ static bool has_failed(const struct scales *scales)
 
 static uint32_t total_weight(const struct weight *weight, const struct scales *scales)
 {
-    return MESH_WEIGHT_HOP + weight->learned + scales->fixed +
-           (weight->failed ? MESH_WEIGHT_FAILED : 0);
+    return WEIGHT_HOP + weight->learned + scales->fixed + (weight->failed ? WEIGHT_FAILED : 0);
 }
 
 static void publish(struct weight *weight, const struct scales *scales)
@@ -134,7 +133,7 @@ static double noise(const struct weight *weight, const struct scales *scales, do
 /* The delivery that a change moves: its size, times the traffic and destinations on the link. */
 static double worth_of(const struct scales *scales, double before, double now)
 {
-    double moved = fabs(exp(-now / MESH_WEIGHT_PER_NAT) - exp(-before / MESH_WEIGHT_PER_NAT));
+    double moved = fabs(exp(-now / WEIGHT_PER_NAT) - exp(-before / WEIGHT_PER_NAT));
 
     return moved * (1 + sqrt(scales->destinations) + scales->subject->congestion.packets_per_s);
 }

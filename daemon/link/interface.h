@@ -16,7 +16,7 @@ struct mesh_interface {
     char name[MESH_INTERFACE_NAME_SIZE];
     bool up; /* with carrier. Neighbours' records outlast a time down. */
     bool multicast;
-    enum mesh_link_kind kind;
+    enum medium kind;
     uint32_t mtu;
     /* Where our packets come from and neighbours' routes point. Either may have no family. */
     struct ip_address ipv4, ipv6;

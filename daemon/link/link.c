@@ -160,12 +160,12 @@ uint32_t link_fixed_weight(const struct station *station, const struct link *lin
     const struct mesh_interface *ours = link->interface;
     uint8_t theirs = link->about.flags;
     bool observed = theirs & ABOUT_OBSERVING && !station->flags;
-    uint32_t weight = (uint32_t)min_u64(max_u64(ours->cost, link->about.cost), MESH_MAX_COST);
+    uint32_t weight = (uint32_t)min_u64(max_u64(ours->cost, link->about.cost), WEIGHT_MAX_COST);
 
     if (ours->backup || theirs & ABOUT_BACKUP)
-        weight += MESH_WEIGHT_BACKUP;
+        weight += WEIGHT_BACKUP;
     if (ours->drained || station->settings.no_transit || theirs & ABOUT_DRAINED || observed)
-        weight += MESH_WEIGHT_DRAINED;
+        weight += WEIGHT_DRAINED;
     return weight;
 }
 

@@ -89,12 +89,12 @@ uint64_t liveness_chase_us(const struct link *link)
                    link->pace.sent_us + patience->chase_gap_us);
 }
 
-enum mesh_diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us)
+enum diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us)
 {
     const struct liveness *liveness = &link->liveness;
     uint64_t heard_us = link->handshake.theirs ? liveness->marked_us : liveness->heard_us;
     bool heard = heard_us > liveness->since_us && now_us - heard_us < GREETING_US / 2;
-    return heard ? MESH_ONE_WAY : MESH_NO_ANSWER;
+    return heard ? DIAGNOSIS_ONE_WAY : DIAGNOSIS_NO_ANSWER;
 }
 
 uint64_t liveness_due_us(const struct link *link)

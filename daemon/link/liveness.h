@@ -39,6 +39,6 @@ bool liveness_run(struct link *link, uint64_t now_us);
 /* The host was not running for so long, which is no silence of the neighbour's. */
 void liveness_excuse(struct link *link, uint64_t stall_us, uint64_t now_us);
 /* Of a link that is not up. */
-enum mesh_diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us);
+enum diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us);
 
 #endif

@@ -52,7 +52,7 @@ struct wire_about station_about(const struct station *station, const struct mesh
 {
     struct wire_about about = {.boot = station->boot,
                                .flags = station->flags,
-                               .cost = (uint16_t)min_u64(is->cost, MESH_MAX_COST),
+                               .cost = (uint16_t)min_u64(is->cost, WEIGHT_MAX_COST),
                                .ipv4 = is->ipv4,
                                .ipv6 = is->ipv6};
 

@@ -53,19 +53,19 @@ static void forget(struct devices *devices, struct device *device)
         devices->host.removed(devices->host.context, index);
 }
 
-static enum mesh_link_kind guess_kind(const struct device *device, struct nlattr *info)
+static enum medium guess_kind(const struct device *device, struct nlattr *info)
 {
     static const char *const tunnels[] = {"tun", "vxlan", "geneve", "gretap", "ip6gretap"};
     struct nlattr *kind = info ? nla_find(nla_data(info), nla_len(info), IFLA_INFO_KIND) : NULL;
     char path[64];
 
     if (!device->ethernet)
-        return MESH_TUNNEL;
+        return MEDIUM_TUNNEL;
     for (size_t i = 0; kind && i < sizeof(tunnels) / sizeof(*tunnels); i++)
         if (nla_strcmp(kind, tunnels[i]) == 0)
-            return MESH_TUNNEL;
+            return MEDIUM_TUNNEL;
     snprintf(path, sizeof(path), "/sys/class/net/%s/phy80211", device->name);
-    return !kind && access(path, F_OK) == 0 ? MESH_RADIO : MESH_WIRED;
+    return !kind && access(path, F_OK) == 0 ? MEDIUM_RADIO : MEDIUM_WIRED;
 }
 
 static void update_device(struct devices *devices, struct device *device,

@@ -22,7 +22,7 @@ struct device {
     bool up; /* with carrier */
     bool loopback, multicast, ethernet;
     bool direct; /* it has no link-layer addresses, so its routes need no gateway */
-    enum mesh_link_kind kind;
+    enum medium kind;
     struct device_address *addresses; /* those that may be used, oldest first */
     size_t address_count;
     /* Since the last `changed`: anything at all; anything that makes the kernel drop routes. */

@@ -21,7 +21,7 @@ struct neighbour {
     struct peer peer;
 
     enum mesh_link_state state; /* as the judge and the paths last heard */
-    enum mesh_diagnosis told;
+    enum diagnosis told;
     uint64_t told_us;
 };
 
@@ -52,8 +52,7 @@ static inline struct neighbour *next_neighbour(const struct mesh *mesh, uint32_t
     return neighbour_of(next_peer(&mesh->paths.peers, at));
 }
 
-static inline enum mesh_diagnosis neighbour_diagnosis(const struct neighbour *neighbour,
-                                                      uint64_t now_us)
+static inline enum diagnosis neighbour_diagnosis(const struct neighbour *neighbour, uint64_t now_us)
 {
     return neighbour->state == MESH_LINK_UP ? judge_diagnosis(&neighbour->subject, now_us)
                                             : liveness_diagnosis(&neighbour->link, now_us);

@@ -428,14 +428,14 @@ static void tell_diagnosis(struct mesh *mesh, struct neighbour *neighbour)
 
     if (neighbour->state != MESH_LINK_UP || now_us < neighbour->told_us + TELL_GAP_US)
         return;
-    enum mesh_diagnosis diagnosis = neighbour_diagnosis(neighbour, now_us);
+    enum diagnosis diagnosis = neighbour_diagnosis(neighbour, now_us);
     if (diagnosis == neighbour->told)
         return;
     neighbour->told = diagnosis;
     neighbour->told_us = now_us;
     event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_LINK},
                "link to %s on %s: %s (%.1f%% loss)", neighbour->link.about.name,
-               neighbour->link.interface->name, mesh_diagnosis_name(diagnosis),
+               neighbour->link.interface->name, diagnosis_name(diagnosis),
                100 * neighbour->subject.belief.loss);
 }
 

@@ -80,7 +80,7 @@ static void describe_measures(const struct mesh *mesh, const struct neighbour *n
     view->capacity_bits_per_s = congestion->capacity_bits_per_s;
     if (neighbour->state != MESH_LINK_UP) {
         view->loss = 1;
-        if (view->diagnosis == MESH_NO_ANSWER) {
+        if (view->diagnosis == DIAGNOSIS_NO_ANSWER) {
             view->reverse_loss = 1;
             view->reverse_delivery = 0;
         }
@@ -125,8 +125,7 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
         .counted =
             link->totals.counted_us && mesh->station.now_us - link->totals.counted_us < COUNTED_US,
         .cost = (uint32_t)max_u64(interface->cost, link->about.cost),
-        .weight =
-            link_is_usable(link) ? (uint32_t)max_u64(neighbour->weight.total, MESH_WEIGHT_HOP) : 0,
+        .weight = link_is_usable(link) ? (uint32_t)max_u64(neighbour->weight.total, WEIGHT_HOP) : 0,
         .distrust = neighbour->subject.belief.distrust,
         .packets_sent = (uint64_t)link->totals.traffic.sent,
         .packets_lost = link->totals.traffic_lost,
@@ -203,7 +202,7 @@ int mesh_why(const struct mesh *mesh, const struct ip_address *address, struct m
     return why_explain(&mesh->paths, address, choice);
 }
 
-void mesh_model(const struct mesh *mesh, struct mesh_model *model)
+void mesh_model(const struct mesh *mesh, struct model_view *model)
 {
     model_describe(&mesh->judge.model, model);
 }

@@ -39,7 +39,7 @@ struct mesh_link {
     const char *interface_name, *name;
     struct ip_address address, ipv4, ipv6; /* the one that we talk to, and its next hops */
     enum mesh_link_state state;
-    enum mesh_diagnosis diagnosis;
+    enum diagnosis diagnosis;
     bool backup, drained;
     bool counted; /* both ends count users' packets; else probes are all that is known */
     uint32_t cost;
@@ -85,6 +85,6 @@ bool mesh_next_edge(const struct mesh *mesh, size_t *cursor, struct mesh_edge *e
 /* -ENETUNREACH if no reachable, accepted prefix holds the address. */
 int mesh_why(const struct mesh *mesh, const struct ip_address *address, struct mesh_choice *choice);
 
-void mesh_model(const struct mesh *mesh, struct mesh_model *model);
+void mesh_model(const struct mesh *mesh, struct model_view *model);
 
 #endif

@@ -20,7 +20,7 @@ static uint32_t size_of(const struct database *database, const struct suspect *s
     const struct record *now = record_at(database, suspect->slot), *before = &suspect->before;
 
     if (now->withdrawn != before->withdrawn)
-        return MESH_WEIGHT_FAILED / 2;
+        return WEIGHT_FAILED / 2;
     return now->weight > before->weight ? now->weight - before->weight
                                         : before->weight - now->weight;
 }
@@ -42,9 +42,9 @@ static const char *class_change(uint32_t before, uint32_t now)
         uint32_t weight;
         const char *set, *cleared;
     } CLASSES[] = {
-        {MESH_WEIGHT_FAILED, "stopped delivering", "delivers again"},
-        {MESH_WEIGHT_DRAINED, "is drained", "is no longer drained"},
-        {MESH_WEIGHT_BACKUP, "is now a backup", "is no longer a backup"},
+        {WEIGHT_FAILED, "stopped delivering", "delivers again"},
+        {WEIGHT_DRAINED, "is drained", "is no longer drained"},
+        {WEIGHT_BACKUP, "is now a backup", "is no longer a backup"},
     };
 
     for (size_t i = 0; i < sizeof(CLASSES) / sizeof(*CLASSES); i++) {

@@ -40,7 +40,7 @@ void originate_link(struct paths *paths, uint32_t router_id, bool urgent)
         record.weight = best->is.weight;
         record.delivery = best->is.delivery;
     } else {
-        record.weight = MESH_WEIGHT_FAILED;
+        record.weight = WEIGHT_FAILED;
         record.withdrawn = true;
     }
     if (best || paths->now_us >= paths->start_us + STALE_LINKS_US || urgent)

@@ -20,7 +20,7 @@ enum {
     ROUNDING_LIMIT = 8,
     /* At 18% of loss, the wait for one more step costs as much as a second's loop. */
     URGENT_WEIGHT = 2000,
-    WEIGHT_PER_PERCENT = MESH_WEIGHT_PER_NAT / 100,
+    WEIGHT_PER_PERCENT = WEIGHT_PER_NAT / 100,
     /* A clogbd that stops drains its links and falls silent within this time, while OSPF and
      * forwarding go on. Only a drain that lasts longer is the operator's. */
     FAREWELL_US = 4000000,
@@ -48,18 +48,18 @@ void costs_add_link(struct segments *segments, const struct mesh_link *link)
         return;
     struct tally *tally = &segment->tally;
     bool trusted = segment->warm && link->probes_sent >= TRUSTED_PROBES;
-    uint32_t weight = link->weight % MESH_WEIGHT_BACKUP;
+    uint32_t weight = link->weight % WEIGHT_BACKUP;
 
-    weight -= MIN(weight, MESH_WEIGHT_HOP); /* the operator's cost stands for the hop */
+    weight -= MIN(weight, WEIGHT_HOP); /* the operator's cost stands for the hop */
     if (!trusted)
         weight = link->cost;
-    if (link->weight & MESH_WEIGHT_DRAINED) {
+    if (link->weight & WEIGHT_DRAINED) {
         tally->drained++;
-    } else if (trusted && link->weight >= MESH_WEIGHT_FAILED) {
+    } else if (trusted && link->weight >= WEIGHT_FAILED) {
         tally->failed++;
     } else {
         tally->usable++;
-        tally->backup += !!(link->weight & MESH_WEIGHT_BACKUP);
+        tally->backup += !!(link->weight & WEIGHT_BACKUP);
         tally->sum += weight;
         tally->worst = MAX(tally->worst, weight);
     }

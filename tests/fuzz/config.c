@@ -18,7 +18,7 @@ static void use(const struct config *config)
     config_print(config, stream);
     fclose(stream);
     free(printed);
-    if (interface.cost > MESH_MAX_COST || config_fixed_change(config, config))
+    if (interface.cost > WEIGHT_MAX_COST || config_fixed_change(config, config))
         abort();
 }
 

@@ -121,7 +121,7 @@ static void all_are_tunnels(struct stage *stage)
         struct hop *hop = &stage->world->hops[i];
         hop->is.delay_us = 48 * MILLISECOND;
         hop->is.jitter_us = 4 * MILLISECOND;
-        hop->interface.kind = MESH_TUNNEL;
+        hop->interface.kind = MEDIUM_TUNNEL;
     }
 }
 

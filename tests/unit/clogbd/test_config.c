@@ -179,7 +179,7 @@ static void never_cuts_a_line_short(void **state)
 
 static void applies_every_matching_section_in_order(void **state)
 {
-    struct mesh_interface first = {.name = "wg0", .kind = MESH_TUNNEL};
+    struct mesh_interface first = {.name = "wg0", .kind = MEDIUM_TUNNEL};
     struct mesh_interface second = {.name = "wg1"};
     struct mesh_interface other = {.name = "eth1"};
     struct config config;
@@ -189,7 +189,7 @@ static void applies_every_matching_section_in_order(void **state)
           MINIMAL "[interface wg[0-9]]\ncost = 5\nbackup = yes\n[interface wg0]\ncost = 0\n"
                   "neighbour = 10.0.0.2 fd00::2\n");
     assert_true(config_apply_rules(&config, &first));
-    assert_true(first.cost == 0 && first.backup && first.kind == MESH_TUNNEL);
+    assert_true(first.cost == 0 && first.backup && first.kind == MEDIUM_TUNNEL);
     assert_int_equal(first.neighbour_count, 2);
     assert_true(config_apply_rules(&config, &second));
     assert_true(second.cost == 5 && second.neighbour_count == 0);

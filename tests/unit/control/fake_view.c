@@ -18,9 +18,9 @@ const char *mesh_link_state_name(enum mesh_link_state state)
     return (const char *[]){"greeting", "up", "silent", "down"}[state];
 }
 
-const char *mesh_diagnosis_name(enum mesh_diagnosis diagnosis)
+const char *diagnosis_name(enum diagnosis diagnosis)
 {
-    return diagnosis == MESH_HEALTHY ? "healthy" : "lossy";
+    return diagnosis == DIAGNOSIS_HEALTHY ? "healthy" : "lossy";
 }
 
 bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *link)
@@ -66,10 +66,10 @@ int mesh_why(const struct mesh *mesh, const struct ip_address *address, struct m
     return ip_prefix_contains(&choice->prefix, address) ? 0 : -ENETUNREACH;
 }
 
-void mesh_model(const struct mesh *mesh, struct mesh_model *model)
+void mesh_model(const struct mesh *mesh, struct model_view *model)
 {
     (void)mesh;
-    *model = (struct mesh_model){
+    *model = (struct model_view){
         .feature_count = 1,
         .features = {{"recent", "the last second", 0.75, 0.125}},
         .calibration = {{0.01, 2000, 10, 30}},

@@ -40,7 +40,7 @@ static int drain(void *context, const char *interface, bool drained, char why[WH
         return -ENODEV;
     }
     mesh->interface.drained = mesh->link.drained = drained;
-    mesh->link.weight = mesh->link.reverse_weight = drained ? MESH_WEIGHT_DRAINED : 10;
+    mesh->link.weight = mesh->link.reverse_weight = drained ? WEIGHT_DRAINED : 10;
     return 0;
 }
 

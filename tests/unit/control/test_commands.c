@@ -65,7 +65,7 @@ static void test_links_show_both_directions(void **state)
     link->loss = 0.125;
     link->reverse_loss = 0.002;
     link->bits_per_s = 8.1e6;
-    link->diagnosis = MESH_LOSSY;
+    link->diagnosis = DIAGNOSIS_LOSSY;
     link->distrust = NAN;
     assert_int_equal(CTL(fixture, "links"), 0);
     assert_string_equal(fixture->output,
@@ -84,7 +84,7 @@ static void name_everything(struct mesh *mesh, const char *name)
 
     mesh->status.name = mesh->link.name = mesh->route.neighbour = mesh->route.origin = name;
     mesh->link.interface_name = mesh->route.interface_name = "enx00e04c680001";
-    mesh->link.diagnosis = MESH_NOT_FORWARDING;
+    mesh->link.diagnosis = DIAGNOSIS_NOT_FORWARDING;
     ip_prefix_parse(&mesh->route.prefix, "2001:1111:2222:3333:4444:5555:6666:7777/128");
     set_paths(mesh, hop, (struct mesh_edge){1, 2, name, name, 1000, 0.9});
 }
@@ -140,11 +140,11 @@ static void test_why_names_the_largest_cause(void **state)
     assert_reason(fixture, "loss");
     set_paths(mesh, edge(1, 2, 10, 1), edge(1, 2, 5000, 0.99));
     assert_reason(fixture, "cost");
-    set_paths(mesh, edge(1, 2, 500, 0.95), edge(1, 2, MESH_WEIGHT_BACKUP + 10, 1));
+    set_paths(mesh, edge(1, 2, 500, 0.95), edge(1, 2, WEIGHT_BACKUP + 10, 1));
     assert_reason(fixture, "backup");
-    set_paths(mesh, edge(1, 2, MESH_WEIGHT_BACKUP, 1), edge(1, 2, MESH_WEIGHT_DRAINED, 1));
+    set_paths(mesh, edge(1, 2, WEIGHT_BACKUP, 1), edge(1, 2, WEIGHT_DRAINED, 1));
     assert_reason(fixture, "drained");
-    set_paths(mesh, edge(1, 2, MESH_WEIGHT_BACKUP, 1), edge(1, 2, MESH_WEIGHT_BACKUP + 1000, 0.9));
+    set_paths(mesh, edge(1, 2, WEIGHT_BACKUP, 1), edge(1, 2, WEIGHT_BACKUP + 1000, 0.9));
     assert_reason(fixture, "loss");
     set_paths(mesh, edge(1, 2, 10, 1), edge(1, 3, 10, 1));
     mesh->choice.runner_up.hops[mesh->choice.runner_up.hop_count++] = edge(3, 2, 10, 1);

@@ -81,9 +81,10 @@ static void test_every_diagnosis_has_words_and_a_cure(void **state)
                                         "lossy"};
     struct fixture *fixture = *state;
 
-    for (enum mesh_diagnosis diagnosis = MESH_NO_ANSWER; diagnosis <= MESH_LOSSY; diagnosis++) {
+    for (enum diagnosis diagnosis = DIAGNOSIS_NO_ANSWER; diagnosis <= DIAGNOSIS_LOSSY;
+         diagnosis++) {
         fixture->mesh.link.diagnosis = diagnosis;
-        assert_problem(fixture, CHECK_WARNING, codes[diagnosis - MESH_NO_ANSWER]);
+        assert_problem(fixture, CHECK_WARNING, codes[diagnosis - DIAGNOSIS_NO_ANSWER]);
     }
     fixture->mesh.status.neighbours = MESH_MAX_NEIGHBOURS;
     CTL(fixture, "--json", "status");

@@ -109,7 +109,7 @@ TEST(a_frozen_daemon_does_not_blame_its_links)
     uint64_t changes = link_of(hop).weight_changes;
     node_freeze(hop->from, 5 * SECOND);
     world_run(world, 7 * SECOND);
-    assert_int_equal(link_of(hop).weight, MESH_WEIGHT_HOP);
+    assert_int_equal(link_of(hop).weight, WEIGHT_HOP);
     assert_in_range(link_of(hop).weight_changes, changes, changes + 1);
     assert_int_equal(link_of(hop).probes_lost + link_of(hop->back).probes_lost, 0);
     assert_int_equal(next_router(world, 0, 2), 1);
@@ -298,7 +298,7 @@ TEST(a_saved_model_loads_and_a_damaged_one_changes_nothing)
     struct world *world = testbed_start(&ring, 1);
     struct node *node = &world->nodes[0];
     size_t size = mesh_model_save(node->mesh, saved);
-    struct mesh_model before, after;
+    struct model_view before, after;
 
     mesh_model(node->mesh, &before);
     node_start(node);

@@ -43,7 +43,7 @@ TEST(the_only_way_stays_in_use_at_one_packet_in_seven)
     testbed_finish(world);
 }
 
-static void assert_diagnosis(struct conditions fault, bool blackhole, enum mesh_diagnosis expected)
+static void assert_diagnosis(struct conditions fault, bool blackhole, enum diagnosis expected)
 {
     struct world *world = line_of_three(1);
     struct hop *hop = world_hop(world, 0, 1);
@@ -55,8 +55,7 @@ static void assert_diagnosis(struct conditions fault, bool blackhole, enum mesh_
     hop->to->blackhole = blackhole;
     world_run(world, 6 * SECOND);
     for (int look = 0; look < 8; look++) {
-        assert_string_equal(mesh_diagnosis_name(link_of(hop).diagnosis),
-                            mesh_diagnosis_name(expected));
+        assert_string_equal(diagnosis_name(link_of(hop).diagnosis), diagnosis_name(expected));
         world_run(world, SECOND);
     }
     testbed_finish(world);
@@ -64,15 +63,16 @@ static void assert_diagnosis(struct conditions fault, bool blackhole, enum mesh_
 
 TEST(each_fault_is_named)
 {
-    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, false, MESH_HEALTHY);
-    assert_diagnosis((struct conditions){0.9, .traffic_delivery = 1}, false, MESH_LOSSY);
-    assert_diagnosis((struct conditions){0, .traffic_delivery = 1}, false, MESH_ONE_WAY);
-    assert_diagnosis((struct conditions){1, .traffic_delivery = 0.8}, false, MESH_TRAFFIC_LOSS);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, false, DIAGNOSIS_HEALTHY);
+    assert_diagnosis((struct conditions){0.9, .traffic_delivery = 1}, false, DIAGNOSIS_LOSSY);
+    assert_diagnosis((struct conditions){0, .traffic_delivery = 1}, false, DIAGNOSIS_ONE_WAY);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 0.8}, false,
+                     DIAGNOSIS_TRAFFIC_LOSS);
     assert_diagnosis((struct conditions){1, .traffic_delivery = 1, .drops_over = 600}, false,
-                     MESH_LARGE_PACKETS);
+                     DIAGNOSIS_LARGE_PACKETS);
     assert_diagnosis((struct conditions){1, .traffic_delivery = 1, .bits_per_s = 4e6}, false,
-                     MESH_CONGESTED);
-    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, true, MESH_NOT_FORWARDING);
+                     DIAGNOSIS_CONGESTED);
+    assert_diagnosis((struct conditions){1, .traffic_delivery = 1}, true, DIAGNOSIS_NOT_FORWARDING);
 }
 
 /* Seconds until router 2 sends to 3 directly again. */
@@ -127,7 +127,7 @@ TEST(a_hidden_fault_is_retried_ever_more_rarely_until_it_ends)
     }
     world_run(world, 20 * SECOND);
     assert_int_equal(next_router(world, 2, 3), 3);
-    assert_int_equal(link_of(hop).diagnosis, MESH_HEALTHY);
+    assert_int_equal(link_of(hop).diagnosis, DIAGNOSIS_HEALTHY);
     testbed_finish(world);
 }
 
@@ -197,7 +197,7 @@ TEST(why_gives_the_path_and_its_runner_up)
     world_run(world, 30 * SECOND);
     assert_int_equal(mesh_why(world->nodes[0].mesh, &there.address, &choice), 0);
     assert_int_equal(choice.chosen.hop_count, 4);
-    assert_int_equal(choice.chosen.weight, 4 * MESH_WEIGHT_HOP);
+    assert_int_equal(choice.chosen.weight, 4 * WEIGHT_HOP);
     assert_between(choice.chosen.delivery, 0.997, 1);
     assert_string_equal(choice.chosen.hops[0].to, "r6");
     assert_int_equal(choice.runner_up.hop_count, 3);

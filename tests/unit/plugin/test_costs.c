@@ -37,20 +37,20 @@ static void begin(void)
     segments.count = demands.count = 0;
     probes = 1000;
     settings = plugin_settings_complete(&(struct plugin_settings){.engine = "frr"});
-    extra_at(1 - WARM_S, MESH_WEIGHT_HOP, 0);
-    extra_at(0, MESH_WEIGHT_HOP, 0);
+    extra_at(1 - WARM_S, WEIGHT_HOP, 0);
+    extra_at(0, WEIGHT_HOP, 0);
 }
 
 static void noise_changes_no_cost(void **state)
 {
     (void)state;
     begin();
-    assert_int_equal(extra_at(1, MESH_WEIGHT_HOP + 20, 0), 0);
+    assert_int_equal(extra_at(1, WEIGHT_HOP + 20, 0), 0);
     assert_int_equal(extra_at(2, 520, 0), 512);
     assert_int_equal(extra_at(3, 620, 0), 512);
     assert_int_equal(extra_at(4, 420, 0), 512);
     assert_int_equal(extra_at(5, 1030, 0), 1024);
-    assert_int_equal(extra_at(6, MESH_WEIGHT_HOP + 5, 0), 0);
+    assert_int_equal(extra_at(6, WEIGHT_HOP + 5, 0), 0);
 }
 
 static void a_new_link_keeps_the_operators_cost(void **state)
@@ -66,28 +66,28 @@ static void classes_keep_their_order_at_any_scale(void **state)
     (void)state;
     begin();
     settings.scale = 10000;
-    assert_int_equal(extra_at(1, MESH_WEIGHT_BACKUP - 1, 0), COST_BACKUP - 1);
+    assert_int_equal(extra_at(1, WEIGHT_BACKUP - 1, 0), COST_BACKUP - 1);
     assert_true(demands.list[0].urgent);
-    assert_int_equal(extra_at(2, MESH_WEIGHT_BACKUP + MESH_WEIGHT_HOP, 0), COST_BACKUP);
-    assert_int_equal(extra_at(3, 2 * MESH_WEIGHT_BACKUP - 1, 0), COST_DRAINED - 1);
-    assert_int_equal(extra_at(4, MESH_WEIGHT_FAILED + MESH_WEIGHT_HOP, 0), COST_MAX);
+    assert_int_equal(extra_at(2, WEIGHT_BACKUP + WEIGHT_HOP, 0), COST_BACKUP);
+    assert_int_equal(extra_at(3, 2 * WEIGHT_BACKUP - 1, 0), COST_DRAINED - 1);
+    assert_int_equal(extra_at(4, WEIGHT_FAILED + WEIGHT_HOP, 0), COST_MAX);
 }
 
 static void a_segment_costs_as_its_mean_or_its_worst(void **state)
 {
     (void)state;
     begin();
-    assert_int_equal(extra_at(1, MESH_WEIGHT_HOP, 1034), 512);
-    assert_int_equal(extra_at(2, MESH_WEIGHT_HOP, MESH_WEIGHT_FAILED), 0);
+    assert_int_equal(extra_at(1, WEIGHT_HOP, 1034), 512);
+    assert_int_equal(extra_at(2, WEIGHT_HOP, WEIGHT_FAILED), 0);
     settings.worst = true;
-    assert_int_equal(extra_at(3, MESH_WEIGHT_HOP, 1034), 1024);
+    assert_int_equal(extra_at(3, WEIGHT_HOP, 1034), 1024);
 }
 
 static void silence_costs_the_most_until_ospf_has_noticed(void **state)
 {
     (void)state;
     begin();
-    extra_at(2, MESH_WEIGHT_HOP, 0);
+    extra_at(2, WEIGHT_HOP, 0);
     assert_int_equal(extra_at(3, 0, 0), COST_MAX);
     assert_int_equal(extra_at(46, 0, 0), COST_MAX);
     assert_int_equal(extra_at(47, 0, 0), 0);
@@ -98,11 +98,11 @@ static void a_farewell_is_not_a_drain(void **state)
 {
     (void)state;
     begin();
-    assert_int_equal(extra_at(1, MESH_WEIGHT_DRAINED, 0), 0);
+    assert_int_equal(extra_at(1, WEIGHT_DRAINED, 0), 0);
     assert_int_equal(extra_at(2, 0, 0), 0);
-    assert_int_equal(extra_at(3, MESH_WEIGHT_FAILED, 0), 0);
-    assert_int_equal(extra_at(10, MESH_WEIGHT_DRAINED, 0), 0);
-    assert_int_equal(extra_at(15, MESH_WEIGHT_DRAINED, 0), COST_DRAINED);
+    assert_int_equal(extra_at(3, WEIGHT_FAILED, 0), 0);
+    assert_int_equal(extra_at(10, WEIGHT_DRAINED, 0), 0);
+    assert_int_equal(extra_at(15, WEIGHT_DRAINED, 0), COST_DRAINED);
     assert_int_equal(extra_at(16, 0, 0), COST_MAX);
 }
 
