@@ -30,7 +30,11 @@ struct mesh_options {
     uint8_t seed[MESH_SEED_SIZE]; /* secret and new at each start: nonces come from it */
     enum mesh_mode mode;
     const struct method *method; /* what judges the links: see judge/judge.h */
-    uint32_t first_sequence;     /* where counters start, so that tests reach their wrap */
+    /* Whether an earlier run's routes are still in effect; and if so, the last value that it gave
+     * to `keep_floor`, or 0 if that is not known. */
+    bool inherits;
+    uint64_t floor;
+    uint32_t first_sequence; /* where counters start, so that tests reach their wrap */
 };
 
 enum mesh_event_kind {
@@ -74,6 +78,8 @@ struct mesh_host {
     void (*commit)(void *context);
     /* True while a long commit goes on between calls of mesh_run(). Neighbours are made to wait. */
     bool (*behind)(void *context);
+    /* Keep this number for the next run, before returning and for as long as the routes last. */
+    void (*keep_floor)(void *context, uint64_t floor);
     /* Whether to route to a prefix that another router announces. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);
     void (*event)(void *context, const struct mesh_event *event);

@@ -13,7 +13,7 @@ enum {
 };
 
 struct mesh_next_hop {
-    uint32_t interface;
+    uint32_t interface; /* 0: refuse the packets, so that no shorter prefix takes them */
     /* On-link, whatever its subnet. For an IPv4 prefix it is IPv6 unless both ends have IPv4.
      * It has no family if the neighbour has no address that suits the prefix: only a link
      * without link-layer addresses can then carry the route. */
