@@ -1,6 +1,27 @@
 #include "testbed.h"
 
 #include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static void print_event(struct node *node, const struct mesh_event *event)
+{
+    printf("%10.6f r%u: %s\n", seconds(node->world->now_us), node->number, event->text);
+}
+
+static void print_loop(struct node *node, uint32_t destination)
+{
+    struct ip_prefix prefix = table_prefix(node->world, destination);
+    const struct node *at = node;
+    char text[IP_TEXT_SIZE];
+
+    printf("%10.6f LOOP for %s:", seconds(node->world->now_us), ip_prefix_format(&prefix, text));
+    do {
+        printf(" r%u%s", at->number, at->table[destination] ? "" : " (by a shorter prefix)");
+        at = table_lookup(at, destination)->to;
+    } while (at != node);
+    putchar('\n');
+}
 
 struct world *testbed_build(struct topology *topology, struct mesh_options options, uint64_t seed)
 {
@@ -10,6 +31,10 @@ struct world *testbed_build(struct topology *topology, struct mesh_options optio
 
     struct world *world = world_new(topology, &options, seed);
     topology_free(topology);
+    if (getenv("CLOGB_EVENTS")) {
+        world->on_event = print_event;
+        world->on_loop = print_loop;
+    }
     return world;
 }
 
@@ -42,6 +67,57 @@ void testbed_finish(struct world *world)
 
     world_free(world);
     assert_int_equal(loops, 0);
+}
+
+void testbed_finish_as(struct world *world, const char *format, ...)
+{
+    va_list values;
+
+    va_start(values, format);
+    if (world->loops + world->looped)
+        vprint_error(format, values);
+    va_end(values);
+    testbed_finish(world);
+}
+
+void testbed_delay(struct hop *hop, uint64_t delay_us)
+{
+    hop->is.delay_us = hop->back->is.delay_us = delay_us;
+}
+
+void testbed_break(struct hop *hop, bool unplug)
+{
+    hop->is.delivery = hop->back->is.delivery = 0;
+    if (unplug) {
+        node_unplug(hop);
+        node_unplug(hop->back);
+    }
+}
+
+void testbed_mend(struct hop *hop)
+{
+    hop->is.delivery = hop->back->is.delivery = 1;
+    if (!hop->interface.index) {
+        node_plug(hop);
+        node_plug(hop->back);
+    }
+}
+
+void testbed_announce(struct world *world, uint32_t router, uint32_t service, bool announced)
+{
+    world->nodes[router].services[service] = announced;
+    node_apply(&world->nodes[router]);
+}
+
+uint32_t testbed_stranded(const struct world *world, uint32_t destination)
+{
+    struct hop **path = sim_zeroed(world->node_count, sizeof(struct hop *));
+    uint32_t count = 0;
+
+    for (uint32_t router = 0; router < world->node_count; router++)
+        count += world_path(world, router, destination, path) < 0;
+    free(path);
+    return count;
 }
 
 void testbed_flow(struct world *world, struct flow *flow, uint32_t from, uint32_t to)

@@ -1,4 +1,5 @@
-/* Simulated networks for tests, and what must hold in them. */
+/* Simulated networks for tests, and what must hold in them. With CLOGB_EVENTS set, the routers'
+ * events and every loop are printed. */
 #ifndef TESTS_UNIT_NETWORK_TESTBED_H
 #define TESTS_UNIT_NETWORK_TESTBED_H
 
@@ -16,6 +17,17 @@ struct world *testbed_build(struct topology *topology, struct mesh_options optio
 void testbed_start_all(struct world *world);
 /* Checks that there never was a loop. */
 void testbed_finish(struct world *world);
+/* The same, and the message names the variant. */
+__attribute__((format(printf, 2, 3))) void testbed_finish_as(struct world *world,
+                                                             const char *format, ...);
+
+/* Each acts on both ends of the hop's link. */
+void testbed_delay(struct hop *hop, uint64_t delay_us);
+void testbed_break(struct hop *hop, bool unplug);
+void testbed_mend(struct hop *hop);
+void testbed_announce(struct world *world, uint32_t router, uint32_t service, bool announced);
+/* The number of routers whose packets would not get there. */
+uint32_t testbed_stranded(const struct world *world, uint32_t destination);
 
 /* 1,000 packets a second, measured from now on. */
 void testbed_flow(struct world *world, struct flow *flow, uint32_t from, uint32_t to);
