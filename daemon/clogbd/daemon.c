@@ -1,5 +1,6 @@
 #include "clogbd/daemon.h"
 
+#include "clogbd/floor.h"
 #include "clogbd/forwarding.h"
 #include "clogbd/identity.h"
 #include "clogbd/notify.h"
@@ -36,6 +37,7 @@ struct daemon {
     char no_counters[WHY_SIZE]; /* why they could not be loaded, or empty */
     struct routing *routing;
     struct control *control;
+    struct floor *floor;
     struct identity *identity;
     struct mesh *mesh;
     struct plugin *plugin;
@@ -100,10 +102,11 @@ static bool on_snapshot(void *context, uint32_t link, enum clogb_direction direc
 static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via)
 {
     struct daemon *daemon = context;
-    bool usable = via && interfaces_has(daemon->interfaces, via->interface);
+    bool usable = via && (!via->interface || interfaces_has(daemon->interfaces, via->interface));
 
     if (routing_set(daemon->routing, prefix, usable ? via : NULL,
-                    usable && interfaces_direct(daemon->interfaces, via->interface)))
+                    usable && via->interface &&
+                        interfaces_direct(daemon->interfaces, via->interface)))
         forwarding_changed(daemon->forwarding);
 }
 
@@ -115,6 +118,11 @@ static void on_commit(void *context)
 static bool on_behind(void *context)
 {
     return routing_behind(((struct daemon *)context)->routing);
+}
+
+static void on_keep_floor(void *context, uint64_t floor)
+{
+    floor_keep(((struct daemon *)context)->floor, floor);
 }
 
 static bool on_accept(void *context, const struct ip_prefix *prefix)
@@ -267,9 +275,13 @@ static void on_devices_changed(void *context)
 
     update_prefixes(daemon);
     interfaces_update(daemon->interfaces, daemon->mesh, false);
-    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));)
-        if (each->disturbed && interfaces_has(daemon->interfaces, each->index))
+    for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));) {
+        if (!each->disturbed)
+            continue;
+        routing_doubt(daemon->routing, each->index);
+        if (interfaces_has(daemon->interfaces, each->index))
             routing_refresh(daemon->routing, each->index);
+    }
     routing_recheck(daemon->routing);
 }
 
@@ -278,6 +290,7 @@ static void on_device_removed(void *context, uint32_t index)
     struct daemon *daemon = context;
 
     interfaces_remove(daemon->interfaces, daemon->mesh, index);
+    routing_doubt(daemon->routing, index);
     forwarding_changed(daemon->forwarding);
 }
 
@@ -328,13 +341,23 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         .route = on_route,
         .commit = on_commit,
         .behind = on_behind,
+        .keep_floor = on_keep_floor,
         .accept = on_accept,
         .event = on_event,
     };
 
     if (routing_open(&daemon->routing, &routing, why) < 0 ||
-        control_open(&daemon->control, base, &settings, &control, why) < 0 ||
-        identity_open(&daemon->identity, config, &host, &daemon->mesh, why) < 0 ||
+        control_open(&daemon->control, base, &settings, &control, why) < 0)
+        return -EINVAL;
+
+    /* The socket's path is ours by now, and so the floor beside it. */
+    bool inherits = routing_in_effect(daemon->routing);
+    daemon->floor = floor_open(config->socket, inherits);
+    if (!daemon->floor)
+        return EXPLAIN(why, -ENOMEM, "out of memory");
+    if (identity_open(&daemon->identity,
+                      &(struct identity_needs){config, &host, daemon->floor, inherits},
+                      &daemon->mesh, why) < 0 ||
         (config_mode(config) == MESH_MEASURING &&
          plugin_open(&daemon->plugin, base, &config->plugin, config->state_dir, why) < 0))
         return -EINVAL;
@@ -368,6 +391,7 @@ static void finish(struct daemon *daemon)
     identity_close(daemon->identity, daemon->mesh);
     if (daemon->mesh)
         mesh_free(daemon->mesh);
+    floor_close(daemon->floor);
     forwarding_free(daemon->forwarding);
     interfaces_free(daemon->interfaces);
     routing_close(daemon->routing);
@@ -429,6 +453,7 @@ static bool has_stopped(struct daemon *daemon, uint64_t now_us)
 
     if (verdict == STOP_REMOVE_AND_EXIT) {
         routing_remove_all(daemon->routing);
+        floor_forget(daemon->floor);
         forwarding_restore(daemon->forwarding);
     }
     return verdict != STOP_WAIT;

@@ -19,6 +19,7 @@ enum {
 struct identity {
     const struct config *config;
     struct mesh_host host;
+    const struct floor *floor;
     struct state_file *state_file;
     uint32_t router_id;
     uint64_t saved_us; /* 0: a save is due */
@@ -32,10 +33,13 @@ static uint32_t random_id(void)
     return 1 + randombytes_uniform(UINT32_MAX);
 }
 
-static int make_core(struct identity *identity, struct mesh **mesh, const struct state *state)
+static int make_core(struct identity *identity, struct mesh **mesh, const struct state *state,
+                     bool inherits)
 {
     struct mesh_options options = {.router_id = state->router_id,
-                                   .mode = config_mode(identity->config)};
+                                   .mode = config_mode(identity->config),
+                                   .inherits = inherits,
+                                   .floor = floor_value(identity->floor)};
 
     randombytes_buf(options.seed, sizeof(options.seed));
 
@@ -61,16 +65,18 @@ static bool save(struct identity *identity, struct mesh *mesh)
     return state_file_save(identity->state_file, &state);
 }
 
-int identity_open(struct identity **opened, const struct config *config,
-                  const struct mesh_host *host, struct mesh **mesh, char why[WHY_SIZE])
+int identity_open(struct identity **opened, const struct identity_needs *needs, struct mesh **mesh,
+                  char why[WHY_SIZE])
 {
+    const struct config *config = needs->config;
     struct identity *identity = *opened = calloc(1, sizeof(*identity));
     struct state state;
 
     if (!identity || state_file_open(&identity->state_file, config->state_dir, &state) < 0)
         return EXPLAIN(why, -ENOMEM, "out of memory");
     identity->config = config;
-    identity->host = *host;
+    identity->host = *needs->host;
+    identity->floor = needs->floor;
     if (state.router_id)
         identity->saved_us = process_now_us();
     if (config->router_id)
@@ -79,7 +85,7 @@ int identity_open(struct identity **opened, const struct config *config,
         state.router_id = random_id();
     identity->router_id = state.router_id;
 
-    int result = make_core(identity, mesh, &state);
+    int result = make_core(identity, mesh, &state, needs->inherits);
     if (result < 0)
         return EXPLAIN(why, result, "cannot start routing: %s", strerror(-result));
     return 0;
@@ -124,7 +130,7 @@ struct mesh *identity_renew(struct identity *identity, struct mesh *mesh, uint64
         return NULL;
     take_state(identity, mesh, &state);
     state.router_id = random_id();
-    if (make_core(identity, &fresh, &state) < 0)
+    if (make_core(identity, &fresh, &state, true) < 0)
         return NULL;
     log_warning("this router's identity changes from %08x to %08x", identity->router_id,
                 state.router_id);

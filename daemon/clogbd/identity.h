@@ -3,13 +3,21 @@
 #ifndef CLOGB_CLOGBD_IDENTITY_H
 #define CLOGB_CLOGBD_IDENTITY_H
 
+#include "clogbd/floor.h"
 #include "control/control.h"
 
 struct identity;
 
-/* `config` outlives it. The cores are the caller's. Call identity_close() whatever the result. */
-int identity_open(struct identity **opened, const struct config *config,
-                  const struct mesh_host *host, struct mesh **mesh, char why[WHY_SIZE]);
+struct identity_needs {
+    const struct config *config; /* outlives the stage */
+    const struct mesh_host *host;
+    const struct floor *floor; /* outlives the stage */
+    bool inherits;             /* an earlier run's routes are in effect */
+};
+
+/* The cores are the caller's. Call identity_close() whatever the result. */
+int identity_open(struct identity **opened, const struct identity_needs *needs, struct mesh **mesh,
+                  char why[WHY_SIZE]);
 /* Saves, unless `mesh` is NULL, and waits for the disk. */
 void identity_close(struct identity *identity, struct mesh *mesh);
 uint32_t identity_router_id(const struct identity *identity);

@@ -37,6 +37,22 @@ static struct ip_prefix host_prefix(const struct ip_address *address)
     return ip_prefix_of(address, (uint8_t)(8 * ip_size(address->family)));
 }
 
+static void count_prefix(void *context, const struct ip_prefix *prefix)
+{
+    struct routing *routing = context;
+    struct route_key key = key_for(routing, prefix);
+    bool counted = routing->config->count_drops && routing->routes;
+    enum counters_prefix use = COUNTERS_FORGET;
+
+    /* To forget a refused prefix would leave its drops to a shorter one. */
+    if (prefix_set_has(&routing->local, prefix) ||
+        (routing->routes && routes_refuses(routing->routes, &key)))
+        use = COUNTERS_LOCAL;
+    else if (counted && routes_wanted(routing->routes, &key))
+        use = COUNTERS_TRANSIT;
+    counters_set_prefix(routing->counters, prefix, use);
+}
+
 int routing_watch(struct routing *routing, const struct config *config)
 {
     return route_monitor_watch(routing->monitor, config->announce_if_present.items,
@@ -54,7 +70,9 @@ int routing_open(struct routing **opened, const struct routing_needs *needs, cha
     *routing =
         (struct routing){.config = config, .devices = needs->devices, .counters = needs->counters};
 
-    int result = config_mode(config) == MESH_ROUTING ? routes_open(&routing->routes, protocol) : 0;
+    const struct routes_settings ours = {protocol, config->table, config->metric, routing,
+                                         count_prefix};
+    int result = config_mode(config) == MESH_ROUTING ? routes_open(&routing->routes, &ours) : 0;
     if (result == -EPERM)
         return EXPLAIN(why, result,
                        "no permission to change routes; run as root or with CAP_NET_ADMIN, or "
@@ -89,19 +107,6 @@ void routing_close(struct routing *routing)
     prefix_set_free(&routing->announced);
     prefix_set_free(&routing->local);
     free(routing);
-}
-
-static void count_prefix(struct routing *routing, const struct ip_prefix *prefix)
-{
-    struct route_key key = key_for(routing, prefix);
-    enum counters_prefix use = COUNTERS_FORGET;
-
-    if (prefix_set_has(&routing->local, prefix))
-        use = COUNTERS_LOCAL;
-    else if (routing->config->count_drops && routing->routes &&
-             routes_wanted(routing->routes, &key))
-        use = COUNTERS_TRANSIT;
-    counters_set_prefix(routing->counters, prefix, use);
 }
 
 void routing_recount(struct routing *routing, const struct mesh *mesh)
@@ -229,8 +234,10 @@ static void update_sources(struct routing *routing)
         return;
     for (size_t family = 0; family < IP_FAMILIES; family++)
         routes_set_source(routing->routes, family_at(family), &routing->sources[family]);
-    if (disturbed) /* the source may have gone and come back, without its routes */
+    if (disturbed) { /* the source may have gone and come back, without its routes */
         routes_refresh(routing->routes, 0);
+        routes_doubt(routing->routes, 0);
+    }
 }
 
 int routing_update(struct routing *routing, struct mesh *mesh)
@@ -253,16 +260,17 @@ bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
 
     struct route_key key = key_for(routing, prefix);
     bool was_wanted = routes_wanted(routing->routes, &key);
-    bool wanted = via && (direct || via->gateway.family);
-    if (wanted && direct)
+    bool wanted = via && (!via->interface || direct || via->gateway.family);
+    if (wanted && (direct || !via->interface))
         routes_want(routing->routes, &key, &(struct mesh_next_hop){.interface = via->interface});
     else
         routes_want(routing->routes, &key, wanted ? via : NULL);
     if (wanted != was_wanted)
         count_prefix(routing, prefix);
 
-    bool first = wanted && !routing_routed(routing, prefix->address.family);
-    routing->routed[family_index(prefix->address.family)] |= wanted;
+    bool forwards = wanted && via->interface;
+    bool first = forwards && !routing_routed(routing, prefix->address.family);
+    routing->routed[family_index(prefix->address.family)] |= forwards;
     return first;
 }
 
@@ -286,6 +294,12 @@ void routing_refresh(struct routing *routing, uint32_t interface)
 {
     if (routing->routes)
         routes_refresh(routing->routes, interface);
+}
+
+void routing_doubt(struct routing *routing, uint32_t interface)
+{
+    if (routing->routes)
+        routes_doubt(routing->routes, interface);
 }
 
 void routing_recheck(struct routing *routing)
@@ -341,6 +355,12 @@ void routing_remove_all(struct routing *routing)
 size_t routing_installed(const struct routing *routing)
 {
     return routing->routes ? routes_status(routing->routes)->installed : 0;
+}
+
+bool routing_in_effect(const struct routing *routing)
+{
+    return !routing->routes || routing_installed(routing) ||
+           routes_status(routing->routes)->unreachable;
 }
 
 struct ip_address routing_source(const struct routing *routing, uint8_t family)

@@ -34,6 +34,8 @@ bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
 void routing_reach(struct routing *routing, const struct mesh_interface *interface, bool wanted);
 /* The kernel may have dropped the interface's routes without a word. */
 void routing_refresh(struct routing *routing, uint32_t interface);
+/* The same for inherited routes, which cannot be written again: lost ones become unreachable. */
+void routing_doubt(struct routing *routing, uint32_t interface);
 /* After any change of devices: tries refused routes again, and looks for watched prefixes. */
 void routing_recheck(struct routing *routing);
 void routing_commit(struct routing *routing);
@@ -47,7 +49,10 @@ void routing_settle(struct routing *routing);
 /* Removes every route of ours before it returns. MESH_ROUTING only. */
 void routing_remove_all(struct routing *routing);
 
+/* Unreachable routes do not count. */
 size_t routing_installed(const struct routing *routing);
+/* Whether the kernel has any route of ours. True in the modes that do not know. */
+bool routing_in_effect(const struct routing *routing);
 /* The router's own address. It may have no family. */
 struct ip_address routing_source(const struct routing *routing, uint8_t family);
 /* Whether the core has ever wanted a route of the family, and whether it announces any. */

@@ -40,7 +40,7 @@ bool counters_stalled(const struct counters *counters, uint32_t interface);
 enum counters_prefix {
     COUNTERS_FORGET,
     COUNTERS_TRANSIT, /* we route it to a neighbour */
-    COUNTERS_LOCAL,   /* ours, or announced by us: a firewall may drop what it likes */
+    COUNTERS_LOCAL,   /* ours, announced by us or refused on purpose: drops are no fault */
 };
 
 void counters_set_prefix(struct counters *counters, const struct ip_prefix *prefix,

@@ -38,7 +38,10 @@ static struct rtmsg header_of(const struct kernel_route *route, enum route_actio
         .rtm_scope = RT_SCOPE_NOWHERE, /* any */
     };
 
-    if (action != ROUTE_DELETE) {
+    if (action != ROUTE_DELETE && !route->via.interface) {
+        header.rtm_type = RTN_UNREACHABLE;
+        header.rtm_scope = RT_SCOPE_UNIVERSE;
+    } else if (action != ROUTE_DELETE) {
         header.rtm_type = RTN_UNICAST;
         header.rtm_scope = route->via.gateway.family ? RT_SCOPE_UNIVERSE : RT_SCOPE_LINK;
         header.rtm_flags = route->via.gateway.family ? RTNH_F_ONLINK : 0;
@@ -105,6 +108,8 @@ bool route_message_parse(struct kernel_route *route, struct nlmsghdr *message)
         .usable = header->rtm_type == RTN_UNICAST &&
                   !(header->rtm_flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN)),
     };
+    if (header->rtm_type == RTN_UNREACHABLE) /* IPv6 shows these on the loopback interface */
+        route->via = (struct mesh_next_hop){0};
     /* A default route has no destination to take the family from. */
     route->key.prefix.address.family = family == AF_INET ? IP_V4 : IP_V6;
     return true;

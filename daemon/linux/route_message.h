@@ -16,7 +16,7 @@ struct route_key {
 struct kernel_route {
     struct route_key key;
     uint8_t protocol;
-    struct mesh_next_hop via;
+    struct mesh_next_hop via; /* with no interface, the route is of the type `unreachable` */
     struct ip_address source;
     bool multipath; /* read only */
     bool usable;    /* read only: it forwards, over a link that has carrier */

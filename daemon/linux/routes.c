@@ -22,6 +22,8 @@ struct record {
     bool wanted, installed;
     bool inherited; /* from an earlier run: stays until it is wanted, or all is settled */
     bool shared;    /* another program's route has the same key, so ours must give way */
+    bool doubted;   /* inherited and perhaps gone: creating its stand-in fails if it is not */
+    bool refuses;
     bool queued;
     bool confirmed; /* seen or written since the scan began */
     bool written;   /* since the scan began, so what the scan says may be out of date */
@@ -31,7 +33,7 @@ struct record {
 
 struct routes {
     struct nl_sock *socket;
-    uint8_t protocol;
+    struct routes_settings settings;
     struct ip_address sources[IP_FAMILIES];
     bool settled;
     void *tree; /* of tsearch() */
@@ -92,13 +94,42 @@ static void enqueue(struct routes *routes, struct record *record)
     record->queued = true;
 }
 
-static void set_installed(struct routes *routes, struct record *record, bool installed)
+static void update_refusal(struct routes *routes, struct record *record)
 {
-    routes->status.installed -= record->installed;
-    record->installed = installed;
-    routes->status.installed += record->installed;
-    if (!installed)
+    bool refuses = (record->wanted && !record->wish.interface) ||
+                   (record->installed && !record->actual.interface);
+
+    if (refuses == record->refuses)
+        return;
+    record->refuses = refuses;
+    routes->settings.refusal_changed(routes->settings.context, &record->key.prefix);
+}
+
+static size_t *count_of(struct routes *routes, const struct record *record)
+{
+    return record->actual.interface ? &routes->status.installed : &routes->status.unreachable;
+}
+
+/* NULL: the kernel does not have it. */
+static void set_actual(struct routes *routes, struct record *record,
+                       const struct mesh_next_hop *via)
+{
+    *count_of(routes, record) -= record->installed;
+    record->installed = via != NULL;
+    if (via)
+        record->actual = *via;
+    else
         record->shared = record->inherited = false;
+    *count_of(routes, record) += record->installed;
+    update_refusal(routes, record);
+}
+
+/* No prefix is shorter than a default route's. */
+static bool needs_stand_in(const struct routes *routes, const struct record *record)
+{
+    return record->inherited && record->key.prefix.length &&
+           record->key.table == routes->settings.table &&
+           record->key.metric == routes->settings.metric;
 }
 
 static void set_error(struct routes *routes, struct record *record, int error)
@@ -110,19 +141,19 @@ static void set_error(struct routes *routes, struct record *record, int error)
         ++*(record->error == -EEXIST ? &routes->status.blocked : &routes->status.failed);
 }
 
-int routes_open(struct routes **routes, uint8_t protocol)
+int routes_open(struct routes **routes, const struct routes_settings *settings)
 {
     /* Deleting a route that cannot exist shows whether we may. */
     struct route_write probe = {
         .route = {.key = {{{.family = IP_V4}, 32}, RT_TABLE_MAIN, UINT32_MAX},
-                  .protocol = protocol},
+                  .protocol = settings->protocol},
         .action = ROUTE_DELETE,
     };
     struct routes *fresh = calloc(1, sizeof(*fresh));
 
     if (!fresh)
         return -ENOMEM;
-    fresh->protocol = protocol;
+    fresh->settings = *settings;
     STAILQ_INIT(&fresh->queue);
 
     int result = netlink_open(&fresh->socket, NULL);
@@ -162,13 +193,14 @@ void routes_want(struct routes *routes, const struct route_key *key,
 {
     struct record *record = via ? find_or_add(routes, key) : find(routes, key);
 
-    if (!record || (!via && !record->wanted) ||
+    if (!record || (!via && !record->wanted && !record->refuses) ||
         (via && record->wanted && same_hop(via, &record->wish)))
         return;
     record->wanted = via != NULL;
     record->inherited = false;
     if (via)
         record->wish = *via;
+    update_refusal(routes, record);
     enqueue(routes, record);
 }
 
@@ -179,10 +211,31 @@ bool routes_wanted(const struct routes *routes, const struct route_key *key)
     return record && record->wanted;
 }
 
+bool routes_refuses(const struct routes *routes, const struct route_key *key)
+{
+    const struct record *record = find(routes, key);
+
+    return record && record->refuses;
+}
+
+void routes_doubt(struct routes *routes, uint32_t interface)
+{
+    if (routes->settled)
+        return;
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all)) {
+        if (needs_stand_in(routes, each) && (!interface || each->actual.interface == interface)) {
+            each->doubted = true;
+            enqueue(routes, each);
+        }
+    }
+}
+
 void routes_set_source(struct routes *routes, uint8_t family, const struct ip_address *source)
 {
     if (ip_address_equal(&routes->sources[family_index(family)], source))
         return;
+    if (routes->sources[family_index(family)].family) /* it may have taken its routes along */
+        routes_doubt(routes, 0);
     routes->sources[family_index(family)] = *source;
     for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
         if (each->key.prefix.address.family == family)
@@ -210,7 +263,8 @@ void routes_disown(struct routes *routes)
     routes->settled = false;
     for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all)) {
         each->wanted = false;
-        each->inherited = each->installed;
+        each->inherited |= each->installed;
+        update_refusal(routes, each);
         enqueue(routes, each);
     }
 }
@@ -233,7 +287,7 @@ bool routes_pending(const struct routes *routes)
 /* False if the record needs no write, in which case it may be gone. */
 static bool plan(struct routes *routes, struct record *record, struct route_write *write)
 {
-    write->route = (struct kernel_route){.key = record->key, .protocol = routes->protocol};
+    write->route = (struct kernel_route){.key = record->key, .protocol = routes->settings.protocol};
     if (record->installed && (record->shared || !(record->wanted || record->inherited))) {
         write->action = ROUTE_DELETE;
         /* IPv6 merges routes with one key, and would delete them all if no hop were named. */
@@ -244,7 +298,12 @@ static bool plan(struct routes *routes, struct record *record, struct route_writ
     if (record->wanted) {
         write->action = record->installed ? ROUTE_REPLACE : ROUTE_CREATE;
         write->route.via = record->wish;
-        write->route.source = routes->sources[family_index(record->key.prefix.address.family)];
+        if (record->wish.interface)
+            write->route.source = routes->sources[family_index(record->key.prefix.address.family)];
+        return true;
+    }
+    if (record->inherited && record->doubted) {
+        write->action = ROUTE_CREATE;
         return true;
     }
     set_error(routes, record, 0);
@@ -274,14 +333,19 @@ static void conclude(struct routes *routes, struct record *record, const struct 
     bool deleting = write->action == ROUTE_DELETE;
     int error = deleting && write->error == -ESRCH ? 0 : write->error;
 
+    if (error == -EEXIST && record->inherited) { /* it needs no stand-in */
+        record->doubted = false;
+        enqueue(routes, record);
+        return;
+    }
     set_error(routes, record, error);
     if (error) {
         note_failure(routes, write);
         return;
     }
     record->written = record->confirmed = true;
-    record->actual = write->route.via;
-    set_installed(routes, record, !deleting);
+    record->doubted = false;
+    set_actual(routes, record, deleting ? NULL : &write->route.via);
     if (deleting)
         enqueue(routes, record); /* to be created again, or forgotten */
 }
@@ -312,7 +376,7 @@ void routes_commit(struct routes *routes)
 
 static bool is_ours(const struct routes *routes, const struct kernel_route *route)
 {
-    return route->protocol == routes->protocol && !route->multipath;
+    return route->protocol == routes->settings.protocol && !route->multipath;
 }
 
 static struct record *found_ours(struct routes *routes, const struct kernel_route *route)
@@ -325,8 +389,7 @@ static struct record *found_ours(struct routes *routes, const struct kernel_rout
         record->inherited = !routes->settled;
     if (!record->wanted || !record->installed || !same_hop(&route->via, &record->wish))
         enqueue(routes, record);
-    set_installed(routes, record, true);
-    record->actual = route->via;
+    set_actual(routes, record, &route->via);
     record->confirmed = true;
     return record;
 }
@@ -341,8 +404,11 @@ static void give_way(struct routes *routes, struct record *record)
 
 static void lost(struct routes *routes, struct record *record)
 {
+    bool stand_in = needs_stand_in(routes, record);
+
     routes->status.repaired += record->installed && record->wanted;
-    set_installed(routes, record, false);
+    set_actual(routes, record, NULL);
+    record->inherited = record->doubted = stand_in;
     enqueue(routes, record);
 }
 

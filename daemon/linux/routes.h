@@ -3,7 +3,11 @@
  * A route is ours if it has our protocol number. Whatever makes one differ from its wish puts it
  * in a queue, which routes_commit() writes in batches. A route is created exclusively and replaced
  * only while it is known to be ours alone, so another program's is never hit. What the kernel has
- * is learned from route_monitor.h. */
+ * is learned from route_monitor.h.
+ *
+ * A next hop with no interface makes an unreachable route, which keeps packets from falling back on
+ * a shorter prefix, where they could loop. One also stands in for an inherited route that is lost,
+ * since the neighbours may still send by it. */
 #ifndef CLOGB_LINUX_ROUTES_H
 #define CLOGB_LINUX_ROUTES_H
 
@@ -15,8 +19,16 @@ enum {
 
 struct routes;
 
+struct routes_settings {
+    uint8_t protocol;
+    uint32_t table, metric; /* of the core's routes: only those get a stand-in */
+    void *context;
+    void (*refusal_changed)(void *context, const struct ip_prefix *prefix); /* routes_refuses() */
+};
+
 struct routes_status {
-    size_t installed;
+    size_t installed;                  /* those that forward */
+    size_t unreachable;                /* the others in the kernel */
     size_t failed;                     /* the kernel refused to write them */
     char failure[ROUTES_FAILURE_SIZE]; /* the latest of those, and why */
     size_t blocked;                    /* another program's route has the same key */
@@ -25,7 +37,7 @@ struct routes_status {
 };
 
 /* -EPERM without the right to change routes. It changes none. */
-int routes_open(struct routes **routes, uint8_t protocol);
+int routes_open(struct routes **routes, const struct routes_settings *settings);
 /* Leaves the kernel's routes as they are. */
 void routes_close(struct routes *routes);
 const struct routes_status *routes_status(const struct routes *routes);
@@ -36,10 +48,14 @@ uint32_t routes_port(const struct routes *routes);
 void routes_want(struct routes *routes, const struct route_key *key,
                  const struct mesh_next_hop *via);
 bool routes_wanted(const struct routes *routes, const struct route_key *key);
+/* Whether its route is unreachable, or is about to be. */
+bool routes_refuses(const struct routes *routes, const struct route_key *key);
 /* The preferred source for a family's routes. `source` may have no family. */
 void routes_set_source(struct routes *routes, uint8_t family, const struct ip_address *source);
 /* Writes an interface's routes again (0: all), as the kernel drops some without a word. */
 void routes_refresh(struct routes *routes, uint32_t interface);
+/* Finds out whether the kernel has so dropped an interface's inherited routes (0: all). */
+void routes_doubt(struct routes *routes, uint32_t interface);
 /* Tries the failed and the blocked again. */
 void routes_retry(struct routes *routes);
 /* Wants no route any more, but leaves them in place like those found at the start. */

@@ -20,6 +20,7 @@ struct rig {
     struct event_base *base;
     struct routes *routes;
     struct route_monitor *monitor;
+    int refusal_changes;
 };
 
 static const char *shell(const char *command)
@@ -38,6 +39,12 @@ static void stop_loop(void *context)
     event_base_loopbreak(((struct rig *)context)->base);
 }
 
+static void count_refusal(void *context, const struct ip_prefix *prefix)
+{
+    (void)prefix;
+    ((struct rig *)context)->refusal_changes++;
+}
+
 /* `before` makes the routes that are there at the start. */
 static struct rig *start(void **state, const char *before)
 {
@@ -48,7 +55,9 @@ static struct rig *start(void **state, const char *before)
     shell("ip link add name v0 type veth peer name v1 && ip link set v0 up && ip link set v1 up && "
           "ip link set lo up && ip addr add 10.0.0.1/24 dev v0");
     shell(before);
-    assert_int_equal(routes_open(&rig->routes, PROTOCOL), 0);
+
+    struct routes_settings ours = {PROTOCOL, RT_TABLE_MAIN, METRIC, rig, count_refusal};
+    assert_int_equal(routes_open(&rig->routes, &ours), 0);
 
     struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN,
                                               METRIC,      rig,      stop_loop};
@@ -80,14 +89,16 @@ static void commit(struct rig *rig)
     route_monitor_commit(rig->monitor);
 }
 
-/* An empty gateway gives a device route, and NULL withdraws. */
+/* An empty gateway gives a device route, "-" an unreachable one, and NULL withdraws. */
 static void want(struct rig *rig, const char *prefix, const char *gateway)
 {
     struct route_key key = {.table = RT_TABLE_MAIN, .metric = METRIC};
     struct mesh_next_hop via = {.interface = if_nametoindex("v0")};
 
     assert_int_equal(ip_prefix_parse(&key.prefix, prefix), 0);
-    if (gateway)
+    if (gateway && !strcmp(gateway, "-"))
+        via.interface = 0;
+    else if (gateway)
         ip_address_parse(&via.gateway, gateway);
     routes_want(rig->routes, &key, gateway ? &via : NULL);
     commit(rig);
@@ -181,6 +192,85 @@ static void keeps_inherited_routes_until_settled(void **state)
     assert_contains(shell("ip route"), "10.3.0.0/16");
 }
 
+/* Each one's first two words. */
+static const char *ours(void)
+{
+    return shell("ip route show table all proto 203 | cut -d' ' -f1,2 | tr '\\n' ,");
+}
+
+static void swaps_unreachable_and_unicast_and_repairs_both(void **state)
+{
+    static const char *const cases[][4] = {
+        {"10.1.0.0/16", "10.1.0.0/16 via,", "unreachable 10.1.0.0/16,", "ip route del 10.1.0.0/16"},
+        {"fd00::/48", "fd00::/48 via,", "unreachable fd00::/48,", "ip route del fd00::/48"},
+    };
+    struct rig *rig = start(state, "true");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    routes_set_source(rig->routes, IP_V4, &(struct ip_address){IP_V4, {10, 0, 0, 1}});
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        const char *const *each = cases[i];
+        want(rig, each[0], "fe80::2");
+        want(rig, each[0], "-");
+        assert_string_equal(ours(), each[2]);
+        assert_true(status->installed == 0 && status->unreachable == 1);
+        shell(each[3]);
+        commit(rig);
+        assert_string_equal(ours(), each[2]);
+        want(rig, each[0], "fe80::3");
+        assert_string_equal(ours(), each[1]);
+        assert_true(status->installed == 1 && status->unreachable == 0);
+        want(rig, each[0], "-");
+        want(rig, each[0], NULL);
+        assert_string_equal(ours(), "");
+    }
+    assert_int_equal(rig->refusal_changes, 8);
+    assert_true(status->repaired == 2 && status->errors == 0 && status->unreachable == 0);
+}
+
+static void adopts_unreachable_routes(void **state)
+{
+    struct rig *rig = start(state, "for to in 10.1.0.0/16 10.2.0.0/16 fd01::/48 fd02::/48; do "
+                                   "ip route add unreachable $to proto 203 metric 50; done");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    commit(rig);
+    assert_true(status->installed == 0 && status->unreachable == 4 && rig->refusal_changes == 4);
+    want(rig, "10.1.0.0/16", "fe80::2");
+    want(rig, "fd01::/48", "fe80::2");
+    routes_settle(rig->routes);
+    commit(rig);
+    assert_string_equal(ours(), "10.1.0.0/16 via,fd01::/48 via,");
+    assert_true(status->unreachable == 0 && status->errors == 0 && rig->refusal_changes == 8);
+}
+
+static void stands_in_for_lost_inherited_routes(void **state)
+{
+    struct rig *rig =
+        start(state, "for to in 0.0.0.0/0 10.1.0.0/16 10.2.0.0/16 10.3.0.0/16 ::/0 fd01::/48; do "
+                     "ip route add $to dev v1 proto 203 metric 50; done && "
+                     "ip route add fd09::1 dev v1 proto 203 metric 4000000000");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    routes_doubt(rig->routes, 0);
+    commit(rig);
+    assert_true(status->installed == 7 && status->unreachable == 0 && status->blocked == 0);
+    shell("ip link set v1 down");
+    routes_doubt(rig->routes, if_nametoindex("v1"));
+    commit(rig);
+    assert_string_equal(ours(), "unreachable 10.1.0.0/16,unreachable 10.2.0.0/16,"
+                                "unreachable 10.3.0.0/16,unreachable fd01::/48,");
+    want(rig, "10.1.0.0/16", "10.0.0.2");
+    want(rig, "10.2.0.0/16", NULL);
+    shell("ip route del 10.3.0.0/16");
+    commit(rig);
+    assert_string_equal(ours(), "10.1.0.0/16 via,unreachable 10.3.0.0/16,unreachable fd01::/48,");
+    routes_settle(rig->routes);
+    commit(rig);
+    assert_string_equal(ours(), "10.1.0.0/16 via,");
+    assert_true(status->installed == 1 && status->unreachable == 0 && status->errors == 0);
+}
+
 static void reports_a_refusal_amid_a_batch_and_retries(void **state)
 {
     struct rig *rig = start(state, "ip link set v1 down");
@@ -210,6 +300,7 @@ static void sees_a_watched_prefix_come_and_go(void **state)
     event_base_loopexit(rig->base, &(struct timeval){.tv_sec = 60});
     event_base_dispatch(rig->base);
     assert_true(route_monitor_present(rig->monitor, &everything));
+    want(rig, "0.0.0.0/0", "-");
     shell("ip route del default via 10.0.0.2");
     event_base_dispatch(rig->base);
     assert_false(route_monitor_present(rig->monitor, &everything));
@@ -222,6 +313,10 @@ int main(void)
         cmocka_unit_test_setup_teardown(gives_way_to_a_route_with_the_same_key, set_up, tear_down),
         cmocka_unit_test_setup_teardown(finds_its_own_route_after_stale_news, set_up, tear_down),
         cmocka_unit_test_setup_teardown(keeps_inherited_routes_until_settled, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(swaps_unreachable_and_unicast_and_repairs_both, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(adopts_unreachable_routes, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(stands_in_for_lost_inherited_routes, set_up, tear_down),
         cmocka_unit_test_setup_teardown(reports_a_refusal_amid_a_batch_and_retries, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(sees_a_watched_prefix_come_and_go, set_up, tear_down),

@@ -1,0 +1,69 @@
+"""What keeps packets from looping: unreachable routes, and the floor that a run leaves behind."""
+import signal
+
+import pytest
+
+from daemon_checks import ALL_WIRES, METRIC, PROTOCOL, our_routes
+from labkit import IPV4, IPV6, wait_until
+
+
+def refused(router):
+    return {dst for family in (IPV4, IPV6) for dst, route in our_routes(router, family).items()
+            if route.get("type") == "unreachable"}
+
+
+def leave_routes(router, *routes):
+    """As an earlier run would have."""
+    router.ip(*(f"route add {route} proto {PROTOCOL} metric {METRIC}" for route in routes))
+
+
+@pytest.mark.parametrize("loss, lost", [
+    ("link del to1", {"10.1.0.0/16", "fd01::/16"}),
+    ("link set to1 down", {"10.1.0.0/16", "fd01::/16"}),
+    ("addr flush dev to1 scope global", {"10.1.0.0/16"})],
+    ids=["deleted", "down", "unnumbered"])
+def test_lost_inherited_routes_are_unreachable_until_settled(lab, loss, lost):
+    a, b = lab.line(2)
+    leave_routes(a, "0.0.0.0/0 dev to1", "10.1.0.0/16 dev to1", "fd01::/16 dev to1")
+    a.start()
+    a.ip(loss)
+    wait_until(lambda: refused(a) == lost, "the unreachable routes")
+    assert "default" not in our_routes(a)
+    wait_until(lambda: not refused(a), "their end")
+    assert a.ctl("status")["settled"]
+
+
+def test_the_core_replaces_an_adopted_unreachable_route(lab):
+    a, b = lab.line(2)
+    leave_routes(a, *(f"unreachable {b.prefix(family)}" for family in (IPV4, IPV6)))
+    changes = a.home / "changes"
+    a.spawn("ip", "monitor", "route", log=changes)
+    lab.start()
+    lab.converge()
+    lab.converge(family=IPV6)
+    assert "Deleted" not in changes.read_text()
+
+
+@pytest.mark.parametrize("inherits", [True, False])
+def test_the_floor_lasts_as_long_as_the_routes(lab, inherits):
+    a = lab.router()
+    floor = a.home / "ctl.floor"
+    stored = b"\x55" * 8 + b"\xaa" * 8
+    floor.write_bytes(stored)
+    if inherits:
+        leave_routes(a, "unreachable 10.1.0.0/16")
+    a.start(config=ALL_WIRES)
+    assert a.ctl("status")["kernel_routes"] == 0
+    assert (floor.exists() and floor.read_bytes() == stored) == inherits
+    assert a.stop() == 0
+    assert not floor.exists() and not refused(a)
+
+
+def test_routing_goes_on_without_the_floor(lab):
+    a, b = lab.line(2)
+    (a.home / "ctl.floor").mkdir()
+    lab.start()
+    lab.converge()
+    a.stop(signal.SIGKILL)
+    a.start()
+    wait_until(lambda: len(a.ctl("routes")["routes"]) == 2, "its routes")
