@@ -3,8 +3,9 @@ import signal
 
 import pytest
 
+from counters_rig import send_udp
 from daemon_checks import ALL_WIRES, METRIC, PROTOCOL, our_routes
-from labkit import IPV4, IPV6, wait_until
+from labkit import IPV4, IPV6, TEST_PORT, wait_until
 
 
 def refused(router):
@@ -67,3 +68,23 @@ def test_routing_goes_on_without_the_floor(lab):
     a.stop(signal.SIGKILL)
     a.start()
     wait_until(lambda: len(a.ctl("routes")["routes"]) == 2, "its routes")
+
+
+def test_the_router_is_not_blamed_for_an_unreachable_route(lab):
+    a, b, c = lab.line(3)
+    c.start("--announce", "0.0.0.0/0")
+    lab.start()
+    lab.converge()
+    b.stop(signal.SIGKILL)
+    leave_routes(b, "unreachable 10.1.0.0/16")
+    b.start()
+    wait_until(lambda: len(b.ctl("routes")["routes"]) == 5 and a.link("to1").get("counted"),
+               "its routes and counts")
+    b.block("forward", f"udp dport {TEST_PORT}")
+    before = a.link("to1")
+    send_udp(a, "10.1.0.1", 20)
+    send_udp(a, "10.2.0.1", 3)  # the default route's, which do count
+    if not refused(b):
+        pytest.skip("the router had settled before the packets were sent")
+    wait_until(lambda: a.link("to1")["not_forwarded"] >= before["not_forwarded"] + 3, "the drops")
+    assert a.link("to1")["not_forwarded"] == before["not_forwarded"] + 3
