@@ -9,6 +9,9 @@
 static const uint64_t TARGET_LABEL = UINT64_C(1) << 62, STEP = 1 << 16, GAP = 1 << 8;
 /* No honest router asks for less. */
 static const uint64_t LEAST_BOUND = UINT64_C(1) << 32;
+/* One ask or grant lowers a label by no more than this, so that it takes many thousands of wrong
+ * ones to use the labels up. A neighbour that really needs more asks again. */
+static const uint64_t LONGEST_FALL = UINT64_C(1) << 48;
 /* Routers that disagree for a moment would otherwise outbid each other as fast as packets fly. */
 static const uint8_t PROMPT_REPEATS = 4;
 static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 * MILLISECOND;
@@ -98,15 +101,24 @@ static void grant(struct peer *peer, uint32_t slot)
     peer->woken = true;
 }
 
+/* That value, or the nearest to which the label may fall in one go. */
+static uint64_t within_reach(const struct target *target, uint64_t label)
+{
+    uint64_t from = min_u64(target->label, TARGET_LABEL);
+
+    return max_u64(label, from - min_u64(from, LONGEST_FALL));
+}
+
 static void lower_label(struct target *target)
 {
     if (!target->need || target->label < target->need)
         return;
+    uint64_t above = min_u64(within_reach(target, target->next_label), target->need - 2);
     if (target->here)
         target->label = target->need - STEP;
     else if (target->installed != NONE && target->installed == target->wanted &&
              target->next_label < target->need - 1 && target->next_label < target->label)
-        target->label = target->next_label + min_u64((target->need - target->next_label) / 2, STEP);
+        target->label = above + min_u64((target->need - above) / 2, STEP);
 }
 
 /* Does all that the target's state allows, and asks for what it lacks. */
@@ -201,6 +213,7 @@ bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, ui
 
     if (bound < LEAST_BOUND)
         return false;
+    bound = within_reach(target, bound);
     if (may_grant(target, bound)) {
         grant(peer, slot);
         return false;
@@ -228,7 +241,7 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
     } else if (same_router(order, peer->number, target->wanted)) {
         set_hops(order, target, target->wanted, target->wanted);
         target->next_label = grant->label;
-        target->label = min_u64(target->label, grant->label + STEP);
+        target->label = min_u64(target->label, within_reach(target, grant->label) + STEP);
         target->repeats = 0;
     }
     advance(order, slot);
