@@ -53,7 +53,7 @@ enum medium {
     MEDIUM_TUNNEL,
 };
 
-/* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The last three are
+/* A weight is -ln(delivery) in ten-thousandths, so 100 is about 1% of loss. The classes are
  * added to it, and each outweighs any likely path of those before. */
 enum {
     WEIGHT_PER_NAT = 10000,
@@ -61,7 +61,10 @@ enum {
     WEIGHT_MAX_COST = 65535,
     WEIGHT_BACKUP = 1 << 24,
     WEIGHT_DRAINED = 1 << 26,
-    WEIGHT_FAILED = 1 << 28,
+    WEIGHT_FAILED = 1 << 28, /* from here on */
+    /* What a failure adds: more than a detour through a dozen drained routers, within 31 bits. It
+     * lies in the weight, and not in the search, so that routers of any release agree. */
+    WEIGHT_FAILURE = 7 * WEIGHT_FAILED,
 };
 
 enum diagnosis {

@@ -68,7 +68,7 @@ static bool has_failed(const struct scales *scales)
 
 static uint32_t total_weight(const struct weight *weight, const struct scales *scales)
 {
-    return WEIGHT_HOP + weight->learned + scales->fixed + (weight->failed ? WEIGHT_FAILED : 0);
+    return WEIGHT_HOP + weight->learned + scales->fixed + (weight->failed ? WEIGHT_FAILURE : 0);
 }
 
 static void publish(struct weight *weight, const struct scales *scales)

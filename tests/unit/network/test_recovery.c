@@ -63,10 +63,46 @@ TEST(one_low_ask_does_not_use_up_the_labels)
     }
 }
 
+TEST(any_working_detour_beats_a_dead_link)
+{
+    enum {
+        ROUTERS_DRAINED,
+        LINKS_DRAINED,
+        LINKS_BACKUP
+    };
+    const struct {
+        uint32_t ring;
+        int detour;
+    } cases[] = {
+        {5, ROUTERS_DRAINED}, {9, ROUTERS_DRAINED}, {7, LINKS_DRAINED}, {18, LINKS_BACKUP}};
+
+    for (size_t i = 0; i < sizeof(cases) / sizeof(*cases); i++) {
+        struct world *world = testbed_ring(cases[i].ring);
+        struct flow flow;
+
+        for (uint32_t router = 1; router < cases[i].ring; router++) {
+            struct hop *hop = world_hop(world, router, (router + 1) % cases[i].ring);
+            hop->from->settings.no_transit = cases[i].detour == ROUTERS_DRAINED && router % 2 == 0;
+            hop->interface.drained = cases[i].detour == LINKS_DRAINED;
+            hop->interface.backup = cases[i].detour == LINKS_BACKUP;
+            node_apply(hop->from);
+        }
+        testbed_flow(world, &flow, 0, 1);
+        world_run(world, 3 * SECOND);
+        testbed_break(world_hop(world, 0, 1), false);
+        world_run(world, 20 * SECOND);
+        uint64_t lost = testbed_lost(world, &flow);
+        if (lost > 500)
+            fail_msg("case %zu: %d ms of traffic were lost", i, (int)lost);
+        testbed_finish(world);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(one_low_ask_does_not_use_up_the_labels),
+        cmocka_unit_test(any_working_detour_beats_a_dead_link),
     };
 
     return cmocka_run_group_tests_name("recovery", tests, NULL, NULL);
