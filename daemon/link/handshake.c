@@ -57,6 +57,12 @@ void handshake_init(struct station *station, struct link *link)
     };
 }
 
+void handshake_renew(struct station *station, struct link *link)
+{
+    link->handshake.ours = station_nonce(station);
+    link->handshake.first_seq = link->meter.next_seq;
+}
+
 static void send_soon(struct link *link, const struct ip_address *to)
 {
     struct handshake *handshake = &link->handshake;
@@ -97,10 +103,8 @@ uint64_t handshake_run(struct station *station, struct link *link)
     struct handshake *handshake = &link->handshake;
     bool asking = station->now_us < handshake->asking_until_us;
 
-    if (link->meter.next_seq - handshake->first_seq > MARKS_PER_NONCE) {
-        handshake->ours = station_nonce(station);
-        handshake->first_seq = link->meter.next_seq;
-    }
+    if (link->meter.next_seq - handshake->first_seq > MARKS_PER_NONCE)
+        handshake_renew(station, link);
     if (station->now_us < handshake->due_us)
         return handshake->due_us;
 

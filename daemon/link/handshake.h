@@ -30,6 +30,8 @@ uint64_t hellos_run(struct station *station, struct hellos *hellos,
 uint64_t handshake_run(struct station *station, struct link *link);
 
 void handshake_init(struct station *station, struct link *link);
+/* Starts a new session of ours. */
+void handshake_renew(struct station *station, struct link *link);
 /* Ask whoever sent from this address to prove itself. */
 void handshake_challenge(struct station *station, struct link *link, const struct ip_address *from);
 /* Whether it proves the sender's nonce. */

@@ -14,7 +14,7 @@
 static const uint64_t STALL_US = 10 * MILLISECOND;
 /* After a stall this long its socket may have overflowed, which shows once the backlog is read. */
 static const uint64_t OVERFLOW_STALL_US = 300 * MILLISECOND, BLIND_US = 500 * MILLISECOND;
-static const uint64_t SWEEP_US = MINUTE, LONGEST_SLEEP_US = SECOND;
+static const uint64_t SWEEP_US = MINUTE, CROWDED_SWEEP_US = SECOND, LONGEST_SLEEP_US = SECOND;
 /* A diagnosis goes to the log no more often than this. */
 static const uint64_t TELL_GAP_US = 5 * SECOND;
 
@@ -84,6 +84,8 @@ static void export(struct mesh *mesh)
     struct refused *refused = &mesh->paths.refused;
 
     mesh->counts.route_changes += export_routes(&mesh->paths, &mesh->host, &mesh->events);
+    if (refused->count)
+        mesh->sweep_due_us = min_u64(mesh->sweep_due_us, mesh->station.now_us + CROWDED_SWEEP_US);
     for (; refused->count; refused->count--)
         event_refuse(&mesh->events, REFUSED_OVER_LIMIT,
                      "refused news from router %08x: the limit on %s is reached", refused->origin,
@@ -485,16 +487,25 @@ static void spend(struct mesh *mesh)
     }
 }
 
+/* A neighbour offers all its records to a new session. */
+static void sweep(struct mesh *mesh)
+{
+    struct neighbour *neighbour;
+    bool fetch = routes_sweep(&mesh->paths);
+
+    for (uint32_t at = 0; fetch && (neighbour = next_neighbour(mesh, &at));)
+        handshake_renew(&mesh->station, &neighbour->link);
+    mesh->sweep_due_us = mesh->station.now_us + station_jitter(&mesh->station, SWEEP_US);
+}
+
 static uint64_t run_paths(struct mesh *mesh)
 {
     struct paths *paths = &mesh->paths;
     uint64_t due_us = mesh->mode == MESH_MEASURING ? NEVER : originate_run(paths);
     bool settled = paths->routes.settled;
 
-    if (paths->now_us >= mesh->sweep_due_us) {
-        routes_sweep(paths);
-        mesh->sweep_due_us = paths->now_us + station_jitter(&mesh->station, SWEEP_US);
-    }
+    if (paths->now_us >= mesh->sweep_due_us)
+        sweep(mesh);
     due_us = min_u64(due_us, routes_run(paths));
     export(mesh);
     if (paths->routes.settled && !settled)

@@ -32,6 +32,7 @@ static void unqueue(struct flood *flood, uint32_t slot)
     bitset_remove(&flood->urgent, slot);
     bitset_remove(&flood->waiting, slot);
     bitset_remove(&flood->initial, slot);
+    bitset_remove(&flood->unconfirmed, slot);
 }
 
 void flood_stop(struct flood *flood)
@@ -39,6 +40,7 @@ void flood_stop(struct flood *flood)
     bitset_clear(&flood->urgent);
     bitset_clear(&flood->waiting);
     bitset_clear(&flood->initial);
+    bitset_clear(&flood->unconfirmed);
     free(flood->flights);
     *flood = (struct flood){0};
 }
@@ -54,6 +56,7 @@ void flood_start(struct peer *peer, const struct database *database)
         if (record_at(database, slot)->key) {
             bitset_add(&flood->waiting, slot);
             bitset_add(&flood->initial, slot);
+            bitset_add(&flood->unconfirmed, slot);
         }
     }
     peer->woken = true;
@@ -69,10 +72,12 @@ void flood_pass_on(const struct peers *peers, uint32_t slot, bool urgent, const 
     struct peer *peer;
 
     for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
-        if (from && peer->router_id == from->router_id && peer->is.boot == from->is.boot)
+        if (from && peer->router_id == from->router_id && peer->is.boot == from->is.boot) {
             unqueue(&peer->flood, slot);
-        else
+        } else if (peer->flood.started) {
             queue(peer, slot, urgent);
+            bitset_add(&peer->flood.unconfirmed, slot);
+        }
     }
 }
 
@@ -112,12 +117,15 @@ void flood_confirm(struct peer *peer, const struct database *database,
         struct flight flight = flood->flights[i];
         const struct record *record = cargo(database, &flight);
 
-        if (seq_ahead(flight.mark, report->seq) > 0)
+        if (seq_ahead(flight.mark, report->seq) > 0) {
             flood->flights[kept++] = flight;
-        else if (wire_report_confirms(report, flight.mark))
+        } else if (wire_report_confirms(report, flight.mark)) {
             bitset_remove(&flood->initial, flight.record);
-        else if (record)
+            if (record)
+                bitset_remove(&flood->unconfirmed, flight.record);
+        } else if (record) {
             queue(peer, flight.record, record->urgent && !flood->initial.members);
+        }
     }
     if (kept < flood->flight_count)
         flood->resend_gap_us = 0;
@@ -219,7 +227,19 @@ void flood_again(const struct peers *peers, const struct database *database,
     }
 }
 
-void flood_expire(const struct peers *peers, struct database *database, uint32_t now_s)
+static bool is_on_its_way(const struct peers *peers, uint32_t slot)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (bitset_has(&peer->flood.unconfirmed, slot))
+            return true;
+    }
+    return false;
+}
+
+void flood_expire(const struct peers *peers, struct database *database, bool crowded,
+                  uint32_t now_s)
 {
     struct peer *peer;
 
@@ -229,8 +249,9 @@ void flood_expire(const struct peers *peers, struct database *database, uint32_t
             continue;
         uint32_t age_s = now_s - record->changed_s;
         uint32_t away_s = now_s - router_at(database, record_origin(record))->reached_s;
-        if (age_s < (away_s >= FLOOD_UNREACHABLE_S ? FLOOD_UNREACHABLE_S : WITHDRAWN_S) ||
-            (away_s < FLOOD_UNREACHABLE_S && !record->withdrawn))
+        bool gone = min_u64(age_s, away_s) >= FLOOD_UNREACHABLE_S;
+        if (!gone && !(record->withdrawn &&
+                       (age_s >= WITHDRAWN_S || (crowded && !is_on_its_way(peers, slot)))))
             continue;
         for (uint32_t at = 0; (peer = next_peer(peers, &at));)
             unqueue(&peer->flood, slot);

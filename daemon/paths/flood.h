@@ -33,8 +33,10 @@ bool flood_write(struct peer *peer, const struct database *database, uint32_t ma
 /* A router is back after so long that some may have forgotten its records. */
 void flood_again(const struct peers *peers, const struct database *database,
                  const struct bitset *routers);
-/* Forgets old withdrawals, and routers that have long been out of reach. */
-void flood_expire(const struct peers *peers, struct database *database, uint32_t now_s);
+/* Forgets old withdrawals, and routers that have long been out of reach. If the database is
+ * `crowded`, a withdrawal is old once the neighbours have it. */
+void flood_expire(const struct peers *peers, struct database *database, bool crowded,
+                  uint32_t now_s);
 
 enum {
     FLOOD_UNREACHABLE_S = 600,

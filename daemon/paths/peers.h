@@ -22,6 +22,7 @@ struct peer_facts {
 struct flood {
     struct bitset urgent, waiting; /* records not yet sent */
     struct bitset initial;         /* known when the link came up, and not yet confirmed */
+    struct bitset unconfirmed;     /* all of which it may lack our version */
     struct flight {
         uint32_t record, seq, mark;
     } * flights;

@@ -48,6 +48,7 @@ void routes_store(struct paths *paths, uint32_t slot, const struct wire_record *
 
     if (slot == NONE && database_add(database, record, uptime_s(paths), &slot, &limit)) {
         paths->refused = (struct refused){paths->refused.count + 1, record->origin, limit};
+        paths->lacking = true;
         return;
     }
     struct record before = *record_at(database, slot);
@@ -234,15 +235,21 @@ static void compute(struct paths *paths)
                    paths->order.waiting || paths->order.installed);
 }
 
-static bool looks_complete(const struct paths *paths)
+static bool all_synced(const struct peers *peers)
 {
     const struct peer *peer;
 
-    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
         if (peer->is.routes && !peer->is.synced)
             return false;
     }
-    return paths->routes.tree.count && !paths->order.waiting && !paths->origin.stale_links;
+    return true;
+}
+
+static bool looks_complete(const struct paths *paths)
+{
+    return all_synced(&paths->peers) && paths->routes.tree.count && !paths->order.waiting &&
+           !paths->origin.stale_links;
 }
 
 static uint64_t settle(struct paths *paths)
@@ -284,12 +291,13 @@ static void forget_target(struct paths *paths, uint32_t target)
     order_remove(&paths->order, target);
 }
 
-void routes_sweep(struct paths *paths)
+bool routes_sweep(struct paths *paths)
 {
     struct database *database = &paths->database;
+    uint32_t before = database->records.members;
 
     compute(paths);
-    flood_expire(&paths->peers, database, uptime_s(paths));
+    flood_expire(&paths->peers, database, paths->lacking, uptime_s(paths));
     if (database->links_changed)
         compute(paths);
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
@@ -308,4 +316,10 @@ void routes_sweep(struct paths *paths)
             forget_target(paths, router->target);
         table_remove(&database->routers, slot);
     }
+    paths->roomier = paths->lacking && (paths->roomier || database->records.members < before);
+    if (!paths->roomier || !all_synced(&paths->peers))
+        return false;
+    paths->lacking = paths->roomier = false;
+    paths->origin.check_due_us = 0;
+    return true;
 }

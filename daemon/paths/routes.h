@@ -45,7 +45,8 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
 uint64_t routes_run(struct paths *paths);
 /* With a cursor that starts at 0, and until it returns false. */
 bool routes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);
-/* Forgets what has expired, and the routers and prefixes that it leaves unused. */
-void routes_sweep(struct paths *paths);
+/* Forgets what has expired, and the routers and prefixes that it leaves unused. True if that made
+ * room for records that were refused, which the neighbours should then offer again. */
+bool routes_sweep(struct paths *paths);
 
 #endif

@@ -25,6 +25,7 @@ struct paths {
         uint32_t count, origin;
         const char *limit;
     } refused;
+    bool lacking, roomier; /* those have yet to be fetched again; there is room for some now */
 };
 
 static inline uint32_t uptime_s(const struct paths *paths)

@@ -98,11 +98,87 @@ TEST(any_working_detour_beats_a_dead_link)
     }
 }
 
+enum {
+    MANY = 40000,
+};
+
+/* Each batch is a /8 of its own. The router announces nothing else. */
+static void announce_batch(struct world *world, uint32_t router, uint8_t batch, uint32_t count)
+{
+    static struct ip_prefix prefixes[MANY];
+
+    for (uint32_t i = 0; i < count; i++)
+        prefixes[i] = (struct ip_prefix){{IP_V4, {batch, 0, (uint8_t)(i >> 8), (uint8_t)i}}, 32};
+    assert_int_equal(mesh_announce(world->nodes[router].mesh, prefixes, count), 0);
+}
+
+static uint32_t routes_in_batch(const struct world *world, uint32_t router, uint8_t batch)
+{
+    struct mesh_route route;
+    uint32_t count = 0;
+
+    for (size_t cursor = 0; mesh_next_route(world->nodes[router].mesh, &cursor, &route);)
+        count += route.prefix.address.bytes[0] == batch;
+    return count;
+}
+
+static void await_batch(struct world *world, uint32_t router, uint8_t batch)
+{
+    for (uint64_t end_us = world->now_us + 5 * MINUTE;
+         routes_in_batch(world, router, batch) < MANY;) {
+        if (world->now_us > end_us)
+            fail_msg("router %u lacks %u prefixes of %u/8", router,
+                     MANY - routes_in_batch(world, router, batch), batch);
+        world_run(world, 2 * SECOND);
+    }
+}
+
+static struct world *quick_line(void)
+{
+    struct topology line;
+
+    graph_ring(&line, 3, 1);
+    line.link_count = 2;
+    struct world *world = testbed_build(&line, (struct mesh_options){0}, 1);
+    for (uint32_t router = 0; router < 3; router++)
+        world->nodes[router].settings.control_kbit = 100000;
+    testbed_start_all(world);
+    return world;
+}
+
+/* In the end the withdrawn ones would fill even the room that a router has for its own. */
+TEST(many_prefixes_are_replaced_by_others)
+{
+    struct world *world = quick_line();
+
+    for (uint8_t batch = 11; batch <= 14; batch++) {
+        announce_batch(world, 0, batch, MANY);
+        await_batch(world, 2, batch);
+    }
+    testbed_finish(world);
+}
+
+TEST(prefixes_refused_at_the_limit_come_once_there_is_room)
+{
+    struct world *world = quick_line();
+
+    announce_batch(world, 0, 11, MANY);
+    await_batch(world, 1, 11);
+    announce_batch(world, 2, 12, MANY);
+    world_run(world, 10 * SECOND);
+    assert_true(status_of(world, 1).counts.over_limit > 0);
+    announce_batch(world, 0, 11, 0);
+    await_batch(world, 0, 12);
+    testbed_finish(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(one_low_ask_does_not_use_up_the_labels),
         cmocka_unit_test(any_working_detour_beats_a_dead_link),
+        cmocka_unit_test(many_prefixes_are_replaced_by_others),
+        cmocka_unit_test(prefixes_refused_at_the_limit_come_once_there_is_room),
     };
 
     return cmocka_run_group_tests_name("recovery", tests, NULL, NULL);
