@@ -27,6 +27,8 @@ struct router {
     uint64_t boot;
     uint32_t references; /* by records */
     uint32_t reached_s;  /* when there was last a path to it */
+    bool reached;        /* ever; else that is when we first heard of it */
+    bool withheld;       /* out of reach for so long that we offer its records to nobody */
     uint32_t target;     /* see order.h; or NONE */
     char name[MESH_NAME_SIZE];
 };

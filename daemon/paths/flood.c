@@ -53,7 +53,8 @@ void flood_start(struct peer *peer, const struct database *database)
     flood->started = true;
     flood->resend_us = NEVER;
     for (uint32_t slot = 0; slot < database->records.slots; slot++) {
-        if (record_at(database, slot)->key) {
+        const struct record *record = record_at(database, slot);
+        if (record->key && !router_at(database, record_origin(record))->withheld) {
             bitset_add(&flood->waiting, slot);
             bitset_add(&flood->initial, slot);
             bitset_add(&flood->unconfirmed, slot);

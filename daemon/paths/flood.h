@@ -9,7 +9,7 @@
 #include "paths/database.h"
 #include "paths/peers.h"
 
-/* Offer the neighbour all that we know. */
+/* Offer the neighbour all that we know, but for the routers that are `withheld`. */
 void flood_start(struct peer *peer, const struct database *database);
 void flood_stop(struct flood *flood);
 /* Whether the neighbour has confirmed all that. */
@@ -30,7 +30,7 @@ uint64_t flood_due_us(struct peer *peer, const struct database *database, uint64
 bool flood_write(struct peer *peer, const struct database *database, uint32_t mark,
                  struct writer *packet, uint64_t now_us);
 
-/* A router is back after so long that some may have forgotten its records. */
+/* A router is back after so long that some may lack its records. */
 void flood_again(const struct peers *peers, const struct database *database,
                  const struct bitset *routers);
 /* Forgets old withdrawals, and routers that have long been out of reach. If the database is

@@ -13,6 +13,8 @@ static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND
  * to say which labels they rely on. */
 static const uint64_t FIRST_ROUTES_US = 800 * MILLISECOND;
 static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
+/* The time in which the rest of the way to a router that we have just heard of should be known. */
+static const uint32_t HEARSAY_S = 10;
 
 static bool accepts(const struct paths *paths, const struct prefix *prefix)
 {
@@ -157,10 +159,16 @@ static void want_routers(struct paths *paths, const uint32_t *hops)
         struct router *router = router_at(database, slot);
         if (!router->id)
             continue;
-        if (spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE) {
-            if (uptime_s(paths) - router->reached_s > FLOOD_UNREACHABLE_S / 2)
+        /* Records that went round with every new link would never be forgotten. */
+        if (spf_distance(&paths->routes.tree, slot) == SPF_UNREACHABLE) {
+            router->withheld = uptime_s(paths) - router->reached_s >
+                               (router->reached ? FLOOD_UNREACHABLE_S / 2 : HEARSAY_S);
+        } else {
+            if (router->withheld || uptime_s(paths) - router->reached_s > FLOOD_UNREACHABLE_S / 2)
                 bitset_add(&returned, slot);
             router->reached_s = uptime_s(paths);
+            router->reached = true;
+            router->withheld = false;
             if (router->target == NONE)
                 router->target = order_add(&paths->order, router->id);
         }

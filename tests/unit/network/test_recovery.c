@@ -172,6 +172,60 @@ TEST(prefixes_refused_at_the_limit_come_once_there_is_room)
     testbed_finish(world);
 }
 
+static uint32_t routers_known(const struct world *world, uint32_t router)
+{
+    struct mesh_router known;
+    uint32_t count = 0;
+
+    for (size_t cursor = 0; mesh_next_router(world->nodes[router].mesh, &cursor, &known);)
+        count++;
+    return count;
+}
+
+TEST(routers_that_are_gone_are_forgotten_while_a_link_bounces)
+{
+    enum {
+        UNPLUG,
+        CARRIER,
+        RESTART,
+        BOUNCES
+    };
+    const uint32_t living = 4;
+
+    for (int bounce = UNPLUG; bounce < BOUNCES; bounce++) {
+        struct world *world = testbed_ring(living + 2);
+        struct hop *hop = world_hop(world, 1, 2);
+
+        /* Routers that started at different times do not forget at the same moment. */
+        for (uint32_t router = 0; router < living; router++) {
+            node_start(&world->nodes[router]);
+            world_run(world, 90 * SECOND);
+        }
+        /* The two that go still vouch for each other in what they leave behind. */
+        node_kill(&world->nodes[living]);
+        node_kill(&world->nodes[living + 1]);
+        for (uint64_t end_us = world->now_us + 45 * MINUTE; world->now_us < end_us;) {
+            if (bounce == UNPLUG)
+                testbed_break(hop, true);
+            else if (bounce == RESTART)
+                node_start(hop->from);
+            hop->interface.up = bounce != CARRIER;
+            node_apply(hop->from);
+            world_run(world, SECOND);
+            testbed_mend(hop);
+            hop->interface.up = true;
+            node_apply(hop->from);
+            world_run(world, 9 * SECOND);
+        }
+        for (uint32_t router = 0; router < living; router++) {
+            if (routers_known(world, router) != living)
+                fail_msg("bounce %d: router %u knows %u routers", bounce, router,
+                         routers_known(world, router));
+        }
+        testbed_finish(world);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -179,6 +233,7 @@ int main(void)
         cmocka_unit_test(any_working_detour_beats_a_dead_link),
         cmocka_unit_test(many_prefixes_are_replaced_by_others),
         cmocka_unit_test(prefixes_refused_at_the_limit_come_once_there_is_room),
+        cmocka_unit_test(routers_that_are_gone_are_forgotten_while_a_link_bounces),
     };
 
     return cmocka_run_group_tests_name("recovery", tests, NULL, NULL);
