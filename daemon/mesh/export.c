@@ -57,7 +57,7 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
     uint32_t cursor = 0;
     unsigned moved = 0;
 
-    if (!routes_next_change(paths, &cursor, &change))
+    if (!prefixes_next_change(paths, &cursor, &change))
         return 0;
 
     struct move moves[MOST_MOVES] = {0};
@@ -68,7 +68,7 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
             host->route(host->context, change.prefix,
                         change.to ? &change.to->is.via[change.prefix->address.family == IP_V6]
                                   : NULL);
-    } while (routes_next_change(paths, &cursor, &change));
+    } while (prefixes_next_change(paths, &cursor, &change));
     if (host->commit)
         host->commit(host->context);
     for (const struct move *move = moves; move < moves + MOST_MOVES && move->count; move++) {

@@ -210,7 +210,7 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
     originate_name(&mesh->paths.origin, mesh->station.settings.name);
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
         pace_introduce(&neighbour->link);
-    routes_refilter(&mesh->paths);
+    prefixes_refilter(&mesh->paths);
 }
 
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count)
@@ -347,11 +347,13 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
 static void take_cargo(struct mesh *mesh, struct neighbour *neighbour,
                        const struct wire_contents *mark)
 {
+    bool newest = mark->header.seq == neighbour->link.meter.report.seq;
     struct reader value = mark->values[WIRE_SUMMARY];
     struct wire_record clone;
     struct summary summary;
 
-    if (mesh->mode != MESH_MEASURING && paths_receive(&mesh->paths, &neighbour->peer, mark, &clone))
+    if (mesh->mode != MESH_MEASURING &&
+        paths_receive(&mesh->paths, &neighbour->peer, mark, newest, &clone))
         event_clone(&mesh->events, clone.name, clone.boot);
     if (!mark->has[WIRE_SUMMARY])
         return;
@@ -510,7 +512,7 @@ static uint64_t run_paths(struct mesh *mesh)
     export(mesh);
     if (paths->routes.settled && !settled)
         event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_SETTLED},
-                   "settled with %u routes", paths->routes.count);
+                   "settled with %u routes", paths->prefixes.routed);
     return due_us;
 }
 
@@ -529,7 +531,7 @@ static void send_mark(struct mesh *mesh, struct neighbour *neighbour, bool paced
         if (wire_end(&mark.writer, WIRE_SUMMARY, &value))
             mark_note_summary(&mesh->station, link);
     }
-    mark.pace.flags |= flood_is_synced(&neighbour->peer.flood) ? PACE_SYNCED : 0;
+    mark.pace.flags |= paths_flags(&mesh->paths, &neighbour->peer, behind);
     mark_send(&mesh->station, link, &mark);
 }
 

@@ -29,7 +29,7 @@ void mesh_status(const struct mesh *mesh, struct mesh_status *status)
         .interfaces = mesh->interface_count,
         .routers = max_u64(mesh->paths.routes.tree.reachable, 1),
         .links = graph->routers ? graph->first_edge[graph->routers] / 2 : 0,
-        .routes = mesh->paths.routes.count,
+        .routes = mesh->paths.prefixes.routed,
         .routes_waiting = mesh->paths.order.waiting,
         .clone = mesh->station.now_us < mesh->events.clone_until_us ? mesh->events.clone : NULL,
         .counts = mesh->counts,

@@ -1,14 +1,13 @@
 #include "paths/cause.h"
 
 #include <stdio.h>
+#include <string.h>
 
 static bool is_used(const struct spf_tree *tree, const struct database *database, uint32_t slot)
 {
     const struct record *record = record_at(database, slot);
     uint32_t from = record_origin(record), to = record_subject(record);
 
-    if (record_type(record) != RECORD_LINK)
-        return record_type(record) == RECORD_PREFIX;
     if (to < tree->count && tree->nodes[to].parent == from)
         return true;
     /* A link that goes takes the opposite direction with it. */
@@ -59,13 +58,6 @@ static void describe(char *text, const struct database *database, const struct s
     const struct record *now = record_at(database, suspect->slot), *before = &suspect->before;
     const char *from = router_at(database, record_origin(now))->name;
 
-    if (record_type(now) == RECORD_PREFIX) {
-        char prefix[IP_TEXT_SIZE];
-        snprintf(text, CAUSE_SIZE, "%s %s %s", from, now->withdrawn ? "withdrew" : "announced",
-                 ip_prefix_format(&prefix_at(database, record_subject(now))->prefix, prefix));
-        return;
-    }
-
     const char *to = router_at(database, record_subject(now))->name;
     const char *what = class_change(before->weight, now->weight);
     if (now->withdrawn != before->withdrawn)
@@ -78,6 +70,17 @@ static void describe(char *text, const struct database *database, const struct s
              100.0 * now->delivery / WIRE_CERTAIN, before->weight, now->weight);
 }
 
+void cause_prefix(struct cause *cause, const struct database *database, const struct record *record)
+{
+    char prefix[IP_TEXT_SIZE];
+
+    snprintf(cause->text, CAUSE_SIZE, "%s %s %s", router_at(database, record_origin(record))->name,
+             record->withdrawn ? "withdrew" : "announced",
+             ip_prefix_format(&prefix_at(database, record_subject(record))->prefix, prefix));
+    if (!record->withdrawn && record_origin(record) != database->self)
+        memcpy(cause->gain, cause->text, CAUSE_SIZE);
+}
+
 void cause_conclude(struct cause *cause, const struct spf_tree *tree,
                     const struct database *database, bool needed)
 {
@@ -86,16 +89,15 @@ void cause_conclude(struct cause *cause, const struct spf_tree *tree,
     for (uint32_t i = 0; needed && i < cause->count; i++) {
         const struct suspect *suspect = &cause->suspects[i];
         const struct record *record = record_at(database, suspect->slot);
-        bool came_up = record_type(record) == RECORD_LINK && suspect->before.withdrawn &&
-                       record->sibling != NONE && is_used(tree, database, record->sibling);
+        bool came_up = suspect->before.withdrawn && record->sibling != NONE &&
+                       is_used(tree, database, record->sibling);
 
         if (record->key != suspect->before.key ||
             !(suspect->was_used || came_up || is_used(tree, database, suspect->slot)))
             continue;
         if (!culprit || size_of(database, suspect) > size_of(database, culprit))
             culprit = suspect;
-        if (suspect->before.withdrawn &&
-            (record_type(record) == RECORD_LINK || record_origin(record) != database->self))
+        if (suspect->before.withdrawn)
             newcomer = suspect;
     }
     if (culprit)

@@ -1,4 +1,4 @@
-/* Finds the news that is to blame for a route change: of the records that changed since the last
+/* Finds the news that is to blame for a route change: of the links that changed since the last
  * computation, the one that changed most and lies on the old or the new paths. */
 #ifndef CLOGB_PATHS_CAUSE_H
 #define CLOGB_PATHS_CAUSE_H
@@ -24,6 +24,9 @@ struct cause {
 /* `tree` is the one from before the change. */
 void cause_note(struct cause *cause, const struct spf_tree *tree, const struct database *database,
                 uint32_t slot, const struct record *before);
+/* A prefix's record has changed, which takes effect at once. */
+void cause_prefix(struct cause *cause, const struct database *database,
+                  const struct record *record);
 /* With the new tree. The text is rewritten only if `needed` and a culprit is found. */
 void cause_conclude(struct cause *cause, const struct spf_tree *tree,
                     const struct database *database, bool needed);

@@ -27,12 +27,18 @@ static void queue(struct peer *peer, uint32_t slot, bool urgent)
         peer->woken = true;
 }
 
+static void confirm(struct flood *flood, uint32_t slot)
+{
+    if (bitset_remove(&flood->unconfirmed, slot))
+        bitset_add(&flood->unheeded, slot);
+}
+
 static void unqueue(struct flood *flood, uint32_t slot)
 {
     bitset_remove(&flood->urgent, slot);
     bitset_remove(&flood->waiting, slot);
     bitset_remove(&flood->initial, slot);
-    bitset_remove(&flood->unconfirmed, slot);
+    confirm(flood, slot);
 }
 
 void flood_stop(struct flood *flood)
@@ -41,6 +47,7 @@ void flood_stop(struct flood *flood)
     bitset_clear(&flood->waiting);
     bitset_clear(&flood->initial);
     bitset_clear(&flood->unconfirmed);
+    bitset_clear(&flood->unheeded);
     free(flood->flights);
     *flood = (struct flood){0};
 }
@@ -54,10 +61,12 @@ void flood_start(struct peer *peer, const struct database *database)
     flood->resend_us = NEVER;
     for (uint32_t slot = 0; slot < database->records.slots; slot++) {
         const struct record *record = record_at(database, slot);
-        if (record->key && !router_at(database, record_origin(record))->withheld) {
+        if (!record->key)
+            continue;
+        bitset_add(&flood->unconfirmed, slot);
+        if (!router_at(database, record_origin(record))->withheld) {
             bitset_add(&flood->waiting, slot);
             bitset_add(&flood->initial, slot);
-            bitset_add(&flood->unconfirmed, slot);
         }
     }
     peer->woken = true;
@@ -73,12 +82,12 @@ void flood_pass_on(const struct peers *peers, uint32_t slot, bool urgent, const 
     struct peer *peer;
 
     for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
-        if (from && peer->router_id == from->router_id && peer->is.boot == from->is.boot) {
-            unqueue(&peer->flood, slot);
-        } else if (peer->flood.started) {
-            queue(peer, slot, urgent);
+        if (peer->flood.started)
             bitset_add(&peer->flood.unconfirmed, slot);
-        }
+        if (from && peer->router_id == from->router_id && peer->is.boot == from->is.boot)
+            unqueue(&peer->flood, slot);
+        else
+            queue(peer, slot, urgent);
     }
 }
 
@@ -123,7 +132,7 @@ void flood_confirm(struct peer *peer, const struct database *database,
         } else if (wire_report_confirms(report, flight.mark)) {
             bitset_remove(&flood->initial, flight.record);
             if (record)
-                bitset_remove(&flood->unconfirmed, flight.record);
+                confirm(flood, flight.record);
         } else if (record) {
             queue(peer, flight.record, record->urgent && !flood->initial.members);
         }
@@ -133,6 +142,33 @@ void flood_confirm(struct peer *peer, const struct database *database,
     flood->flight_count = kept;
     if (!kept)
         flood->resend_us = NEVER;
+}
+
+bool flood_note_heeded(struct flood *flood)
+{
+    bool news = flood->unheeded.members;
+
+    if (news)
+        bitset_clear(&flood->unheeded);
+    return news;
+}
+
+static bool has_heeded(const struct flood *flood, uint32_t slot)
+{
+    return flood->started && !bitset_has(&flood->unconfirmed, slot) &&
+           !bitset_has(&flood->unheeded, slot);
+}
+
+bool flood_is_heeded(const struct peers *peers, const struct peer *peer, uint32_t slot)
+{
+    const struct peer *other = peer;
+
+    for (uint32_t at = 0; other; other = next_peer(peers, &at)) {
+        if (other->router_id == peer->router_id && other->is.boot == peer->is.boot &&
+            has_heeded(&other->flood, slot))
+            return true;
+    }
+    return false;
 }
 
 /* With no answer in time, send the urgent records again. The rest wait for the next report. */

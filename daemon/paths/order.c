@@ -85,7 +85,7 @@ static void set_hops(struct order *order, struct target *target, uint32_t wanted
         order->peers->all[installed]->gained = true;
     }
     target->installed = installed;
-    order->installed = true;
+    order->changed = true;
 }
 
 /* Whether packets that come here now go on to a lower label, or have arrived. */
@@ -224,6 +224,13 @@ bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, ui
     return again;
 }
 
+/* Prefixes could not follow to a neighbour that has yet to confirm them. */
+static bool may_move(const struct order *order, const struct target *target, const struct peer *to)
+{
+    return !to->flood.initial.members || target->installed == NONE ||
+           !order->peers->all[target->installed]->is.up;
+}
+
 void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant)
 {
     uint32_t slot = table_find(&order->targets, grant->target);
@@ -238,7 +245,7 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
         return;
     if (same_router(order, peer->number, target->installed)) {
         target->next_label = min_u64(target->next_label, grant->label);
-    } else if (same_router(order, peer->number, target->wanted)) {
+    } else if (same_router(order, peer->number, target->wanted) && may_move(order, target, peer)) {
         set_hops(order, target, target->wanted, target->wanted);
         target->next_label = grant->label;
         target->label = min_u64(target->label, within_reach(target, grant->label) + STEP);

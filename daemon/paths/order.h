@@ -31,7 +31,7 @@ struct order {
     const struct peers *peers;
     struct table targets;
     uint32_t waiting; /* targets whose wanted next hop is not installed yet */
-    bool installed;   /* some next hop has changed, so the routes must follow */
+    bool changed;     /* so the prefixes must be looked at again */
 };
 
 static inline struct target *target_at(const struct order *order, uint32_t slot)

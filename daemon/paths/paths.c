@@ -58,7 +58,7 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
 
     if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
                    !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))
-        peer->readdressed = paths->order.installed = true;
+        peer->readdressed = paths->order.changed = true;
     peer->is = *facts;
     if (routed && !facts->routes)
         drop_peer(paths, peer, why);
@@ -74,7 +74,7 @@ void paths_doubt_peer(struct paths *paths, struct peer *peer)
 }
 
 bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_contents *mark,
-                   struct wire_record *clone)
+                   bool newest, struct wire_record *clone)
 {
     struct wire_record record;
     struct wire_label label;
@@ -100,6 +100,8 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
         wire_get_label(&list, &label);
         order_receive_grant(&paths->order, peer, &label);
     }
+    if (newest && !(mark->pace.flags & PACE_BUSY) && flood_note_heeded(&peer->flood))
+        paths->order.changed |= paths->prefixes.awaiting;
     if (mark->pace.flags & PACE_SYNCED)
         routes_note_informed(&paths->routes, paths->now_us);
     return cloned;
@@ -109,6 +111,12 @@ uint64_t paths_due_us(struct paths *paths, struct peer *peer, bool behind)
 {
     return min_u64(flood_due_us(peer, &paths->database, paths->now_us),
                    order_due_us(&paths->order, peer, behind, paths->now_us));
+}
+
+uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool behind)
+{
+    return (uint8_t)((flood_is_synced(&peer->flood) ? PACE_SYNCED : 0) |
+                     (behind || paths->prefixes.contested ? PACE_BUSY : 0));
 }
 
 bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,

@@ -1,8 +1,8 @@
 /* Routing: neighbours' weights and records in; a next hop for each prefix out.
  *
  * Our weights and prefixes become records (originate.h), which flood (flood.h) into everyone's
- * database (database.h). Dijkstra (spf.h) says which next hop each target wants, order.h installs
- * it once that cannot loop, and each prefix follows its target (routes.h). */
+ * database (database.h). Dijkstra (routes.h) says which next hop each target wants, order.h
+ * installs it once that cannot loop, and each prefix follows its target (prefixes.h). */
 #ifndef CLOGB_PATHS_PATHS_H
 #define CLOGB_PATHS_PATHS_H
 
@@ -22,12 +22,14 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
 void paths_doubt_peer(struct paths *paths, struct peer *peer);
 
 /* Takes a mark's records, asks and grants. True if they show a clone of this router, whose record
- * is then in `clone`. */
+ * is then in `clone`. `newest`: no later mark has overtaken it. */
 bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_contents *mark,
-                   struct wire_record *clone);
+                   bool newest, struct wire_record *clone);
 
 /* When the peer should be sent a mark: 0 is now. `behind`: routes are not yet in effect. */
 uint64_t paths_due_us(struct paths *paths, struct peer *peer, bool behind);
+/* The flags that a mark to the peer is to carry in its pace. */
+uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool behind);
 /* Adds what is to ride on the mark with that number. True if that needs a prompt answer. */
 bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,
                  struct writer *packet);

@@ -23,6 +23,7 @@ struct flood {
     struct bitset urgent, waiting; /* records not yet sent */
     struct bitset initial;         /* known when the link came up, and not yet confirmed */
     struct bitset unconfirmed;     /* all of which it may lack our version */
+    struct bitset unheeded;        /* it has those, but may not have acted on them */
     struct flight {
         uint32_t record, seq, mark;
     } * flights;

@@ -16,11 +16,6 @@ static const uint64_t SETTLE_CHECK_US = 250 * MILLISECOND;
 /* The time in which the rest of the way to a router that we have just heard of should be known. */
 static const uint32_t HEARSAY_S = 10;
 
-static bool accepts(const struct paths *paths, const struct prefix *prefix)
-{
-    return !paths->accept || paths->accept(paths->context, &prefix->prefix);
-}
-
 void routes_outdate(struct routes *routes, enum haste haste)
 {
     routes->haste = haste > routes->haste ? haste : routes->haste;
@@ -34,8 +29,9 @@ static void note_change(struct paths *paths, uint32_t slot, const struct record 
         (record->weight == before->weight && record->withdrawn == before->withdrawn))
         return;
     if (record_type(record) == RECORD_PREFIX) {
-        struct prefix *prefix = prefix_at(&paths->database, record_subject(record));
-        prefix->accepted = accepts(paths, prefix);
+        cause_prefix(&paths->routes.cause, &paths->database, record);
+        prefixes_aim(paths, record_subject(record));
+        return;
     }
     bool worse = !before->withdrawn && (record->withdrawn || record->weight > before->weight);
     routes_outdate(&paths->routes, record->urgent && worse ? HASTE_URGENT : HASTE_ROUTINE);
@@ -65,59 +61,6 @@ void routes_note_informed(struct routes *routes, uint64_t now_us)
         routes->informed_us = now_us + FIRST_ROUTES_US;
 }
 
-void routes_refilter(struct paths *paths)
-{
-    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
-        struct prefix *prefix = prefix_at(&paths->database, slot);
-        if (prefix->id && prefix->accepted != accepts(paths, prefix)) {
-            prefix->accepted = !prefix->accepted;
-            paths->order.installed = true;
-            snprintf(prefix->accepted ? paths->routes.cause.gain : paths->routes.cause.text,
-                     CAUSE_SIZE, "the filter changed");
-        }
-    }
-}
-
-static uint32_t link_for(const struct paths *paths, struct prefix *prefix)
-{
-    /* A prefix that has just got a target of its own follows its old origin until that is ready,
-     * as the routers do that have not heard of the change. */
-    if (prefix->target != NONE) {
-        const struct target *own = target_at(&paths->order, prefix->target);
-        if (own->installed != NONE || own->wanted == NONE || prefix->follows == NONE)
-            prefix->follows = prefix->target;
-    }
-    if (!prefix->accepted || prefix->origin == NONE || prefix->follows == NONE)
-        return NONE;
-    return target_at(&paths->order, prefix->follows)->installed;
-}
-
-bool routes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
-{
-    struct peer *const *peers = paths->peers.all, *peer;
-
-    if (!paths->order.installed)
-        return false;
-    while (*cursor < paths->database.prefixes.slots) {
-        struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
-        if (!prefix->id)
-            continue;
-        uint32_t from = prefix->link, to = link_for(paths, prefix);
-        if (from == to && (to == NONE || !peers[to]->readdressed))
-            continue;
-        paths->routes.count += to != NONE;
-        paths->routes.count -= from != NONE;
-        prefix->link = to;
-        *change = (struct route_change){&prefix->prefix, from == NONE ? NULL : peers[from],
-                                        to == NONE ? NULL : peers[to]};
-        return true;
-    }
-    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
-        peer->readdressed = false;
-    paths->order.installed = false;
-    return false;
-}
-
 void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wire_label *ask)
 {
     struct database *database = &paths->database;
@@ -132,7 +75,10 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
         slot = order_add(&paths->order, ask->target);
         *(router != NONE ? &router_at(database, router)->target
                          : &prefix_at(database, prefix)->target) = slot;
-        routes_outdate(routes, HASTE_AWAITED);
+        if (router != NONE)
+            routes_outdate(routes, HASTE_AWAITED);
+        else
+            prefixes_aim(paths, prefix);
     }
     /* If the neighbour is kept waiting, it may know news that we have put off. */
     if (slot != NONE && order_receive_ask(&paths->order, peer, slot, ask->label) && routes->haste)
@@ -140,19 +86,10 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
 }
 
 /* `hops` gives our link for each router that may be a first hop. */
-static void want(struct paths *paths, uint32_t target, uint32_t router, const uint32_t *hops)
-{
-    const struct spf_tree *tree = &paths->routes.tree;
-    uint32_t first = router < tree->count ? tree->nodes[router].first_hop : NONE;
-
-    if (target != NONE)
-        order_want(&paths->order, target, first == NONE ? NONE : hops[first],
-                   router == paths->database.self);
-}
-
 static void want_routers(struct paths *paths, const uint32_t *hops)
 {
     struct database *database = &paths->database;
+    const struct spf_tree *tree = &paths->routes.tree;
     struct bitset returned = {0};
 
     for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
@@ -160,7 +97,7 @@ static void want_routers(struct paths *paths, const uint32_t *hops)
         if (!router->id)
             continue;
         /* Records that went round with every new link would never be forgotten. */
-        if (spf_distance(&paths->routes.tree, slot) == SPF_UNREACHABLE) {
+        if (spf_distance(tree, slot) == SPF_UNREACHABLE) {
             router->withheld = uptime_s(paths) - router->reached_s >
                                (router->reached ? FLOOD_UNREACHABLE_S / 2 : HEARSAY_S);
         } else {
@@ -172,35 +109,14 @@ static void want_routers(struct paths *paths, const uint32_t *hops)
             if (router->target == NONE)
                 router->target = order_add(&paths->order, router->id);
         }
-        want(paths, router->target, slot, hops);
+        uint32_t first = slot < tree->count ? tree->nodes[slot].first_hop : NONE;
+        if (router->target != NONE)
+            order_want(&paths->order, router->target, first == NONE ? NONE : hops[first],
+                       slot == database->self);
     }
     if (returned.members)
         flood_again(&paths->peers, database, &returned);
     bitset_clear(&returned);
-}
-
-static void want_prefixes(struct paths *paths, const uint32_t *hops)
-{
-    struct database *database = &paths->database;
-
-    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
-        struct prefix *prefix = prefix_at(database, slot);
-        if (!prefix->id)
-            continue;
-        uint32_t origin = spf_nearest(&paths->routes.tree, database, prefix);
-        bool shared =
-            prefix->announcers != NONE && record_at(database, prefix->announcers)->sibling != NONE;
-
-        /* Routers may disagree on which origin is nearest, or still alive, so the prefix
-         * needs an order of its own. */
-        if (shared && prefix->target == NONE)
-            prefix->target = order_add(&paths->order, prefix->id);
-        paths->order.installed |= origin != prefix->origin;
-        prefix->origin = origin;
-        if (prefix->target == NONE)
-            prefix->follows = origin == NONE ? NONE : router_at(database, origin)->target;
-        want(paths, prefix->target, origin, hops);
-    }
 }
 
 /* Finds our link for each of our edges, and those that have none: an earlier run's. */
@@ -238,9 +154,10 @@ static void compute(struct paths *paths)
     routes->computations++;
     routes->haste = HASTE_NONE;
     want_routers(paths, hops);
-    want_prefixes(paths, hops);
+    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++)
+        prefixes_aim(paths, slot);
     cause_conclude(&routes->cause, &routes->tree, database,
-                   paths->order.waiting || paths->order.installed);
+                   paths->order.waiting || paths->order.changed);
 }
 
 static bool all_synced(const struct peers *peers)
@@ -308,14 +225,7 @@ bool routes_sweep(struct paths *paths)
     flood_expire(&paths->peers, database, paths->lacking, uptime_s(paths));
     if (database->links_changed)
         compute(paths);
-    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
-        const struct prefix *prefix = prefix_at(database, slot);
-        if (!prefix->id || prefix->announcers != NONE || prefix->link != NONE)
-            continue;
-        if (prefix->target != NONE)
-            order_remove(&paths->order, prefix->target);
-        table_remove(&database->prefixes, slot);
-    }
+    prefixes_sweep(paths);
     for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
         const struct router *router = router_at(database, slot);
         if (!router->id || router->references)

@@ -6,6 +6,7 @@
 #include "paths/flood.h"
 #include "paths/order.h"
 #include "paths/originate.h"
+#include "paths/prefixes.h"
 #include "paths/routes.h"
 
 struct paths {
@@ -15,6 +16,7 @@ struct paths {
     struct origin origin;
     struct order order;
     struct routes routes;
+    struct prefixes prefixes;
 
     /* Whether to route to a prefix that another router announces; may be NULL. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);

@@ -237,7 +237,7 @@ static void hear_record(struct mesh *mesh, const struct wire_record *record)
 
     wire_put_record(&list, record);
     paths_receive(&mesh->paths, mesh->paths.peers.all[0],
-                  &(struct wire_contents){.values[WIRE_RECORDS] = {bytes, list.at, false}},
+                  &(struct wire_contents){.values[WIRE_RECORDS] = {bytes, list.at, false}}, true,
                   &(struct wire_record){0});
 }
 

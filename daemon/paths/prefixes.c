@@ -1,0 +1,138 @@
+#include "paths/state.h"
+
+#include <stdio.h>
+
+static bool accepts(const struct paths *paths, const struct prefix *prefix)
+{
+    return !paths->accept || paths->accept(paths->context, &prefix->prefix);
+}
+
+static bool is_shared(const struct database *database, const struct prefix *prefix)
+{
+    return prefix->announcers != NONE && record_at(database, prefix->announcers)->sibling != NONE;
+}
+
+void prefixes_aim(struct paths *paths, uint32_t slot)
+{
+    struct database *database = &paths->database;
+    struct prefix *prefix = prefix_at(database, slot);
+
+    if (!prefix->id)
+        return;
+    uint32_t origin = spf_nearest(&paths->routes.tree, database, prefix);
+    uint32_t leader = origin == NONE ? NONE : router_at(database, origin)->target;
+
+    if (prefix->target == NONE && is_shared(database, prefix))
+        prefix->target = order_add(&paths->order, prefix->id);
+    if (origin != prefix->origin)
+        prefix->accepted = accepts(paths, prefix);
+    paths->order.changed |= origin != prefix->origin;
+    prefix->origin = origin;
+    if (prefix->target == NONE)
+        prefix->follows = leader;
+    else
+        order_want(&paths->order, prefix->target,
+                   leader == NONE ? NONE : target_at(&paths->order, leader)->wanted,
+                   origin == database->self);
+}
+
+void prefixes_refilter(struct paths *paths)
+{
+    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (prefix->id && prefix->accepted != accepts(paths, prefix)) {
+            prefix->accepted = !prefix->accepted;
+            paths->order.changed = true;
+            snprintf(prefix->accepted ? paths->routes.cause.gain : paths->routes.cause.text,
+                     CAUSE_SIZE, "the filter changed");
+        }
+    }
+}
+
+static uint32_t target_of(const struct database *database, const struct record *record)
+{
+    return router_at(database, record_origin(record))->target;
+}
+
+/* The record by which it follows a router, or NONE. */
+static uint32_t followed_record(const struct database *database, const struct prefix *prefix)
+{
+    for (uint32_t slot = prefix->announcers; slot != NONE && prefix->follows != NONE;) {
+        const struct record *record = record_at(database, slot);
+        if (!record->withdrawn && target_of(database, record) == prefix->follows)
+            return slot;
+        slot = record->sibling;
+    }
+    return NONE;
+}
+
+static const struct peer *peer_at(const struct paths *paths, uint32_t link)
+{
+    return link < MESH_MAX_NEIGHBOURS ? paths->peers.all[link] : NULL;
+}
+
+static uint32_t link_for(struct paths *paths, struct prefix *prefix)
+{
+    uint32_t record = followed_record(&paths->database, prefix);
+
+    /* A prefix that has just got a target of its own follows its old origin until that is ready. */
+    if (prefix->target != NONE) {
+        const struct target *own = target_at(&paths->order, prefix->target);
+        if (own->installed != NONE || own->wanted == NONE || record == NONE)
+            prefix->follows = prefix->target;
+        else
+            paths->prefixes.contested |= is_shared(&paths->database, prefix);
+    }
+    if (!prefix->accepted || prefix->origin == NONE || prefix->follows == NONE)
+        return NONE;
+
+    const struct target *target = target_at(&paths->order, prefix->follows);
+    const struct peer *from = peer_at(paths, prefix->link), *to = peer_at(paths, target->installed);
+    if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id) ||
+        (target->next_label < target->label && flood_is_heeded(&paths->peers, to, record)))
+        return target->installed;
+    paths->prefixes.awaiting = true;
+    return NONE;
+}
+
+bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
+{
+    struct peer *peer;
+
+    if (!paths->order.changed)
+        return false;
+    if (!*cursor)
+        paths->prefixes.awaiting = paths->prefixes.contested = false;
+    while (*cursor < paths->database.prefixes.slots) {
+        struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
+        if (!prefix->id)
+            continue;
+        uint32_t link = link_for(paths, prefix);
+        *change = (struct route_change){&prefix->prefix, peer_at(paths, prefix->link),
+                                        peer_at(paths, link)};
+        if (link == prefix->link && !(change->to && change->to->readdressed))
+            continue;
+        paths->prefixes.routed += change->to != NULL;
+        paths->prefixes.routed -= change->from != NULL;
+        prefix->link = link;
+        return true;
+    }
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
+        peer->readdressed = false;
+    paths->order.changed = false;
+    return false;
+}
+
+void prefixes_sweep(struct paths *paths)
+{
+    struct database *database = &paths->database;
+
+    for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
+        const struct prefix *prefix = prefix_at(database, slot);
+        if (!prefix->id || prefix->announcers != NONE || prefix->link != NONE)
+            continue;
+        if (prefix->target != NONE)
+            order_remove(&paths->order, prefix->target);
+        table_remove(&database->prefixes, slot);
+    }
+}

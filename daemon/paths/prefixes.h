@@ -1,0 +1,34 @@
+/* Gives each prefix the next hop of a target, and hands out those that have moved.
+ *
+ * A prefix with one origin follows that router, so thousands move on one grant. One with several
+ * needs an order of its own, since routers may disagree on which is nearest or alive. As routers
+ * also learn of origins at different times, a prefix follows a router only to a neighbour that has
+ * acted on the same record. docs/protocol.md has the argument. */
+#ifndef CLOGB_PATHS_PREFIXES_H
+#define CLOGB_PATHS_PREFIXES_H
+
+#include "paths/peers.h"
+
+struct paths;
+
+struct prefixes {
+    uint32_t routed; /* in the host */
+    bool awaiting;   /* some wait for a word from a neighbour */
+    bool contested;  /* some follow one origin although there are several */
+};
+
+/* Either peer is NULL for no route. They are the same if only the next hop's address changed. */
+struct route_change {
+    const struct ip_prefix *prefix;
+    const struct peer *from, *to;
+};
+
+/* After a change to the prefix's records or target, or to the tree. */
+void prefixes_aim(struct paths *paths, uint32_t slot);
+void prefixes_refilter(struct paths *paths);
+/* With a cursor that starts at 0, and until it returns false. */
+bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);
+/* Forgets those that have no record left. */
+void prefixes_sweep(struct paths *paths);
+
+#endif
