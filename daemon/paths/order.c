@@ -197,9 +197,10 @@ void order_drop_peer(struct order *order, struct peer *peer)
 
 void order_doubt_peer(struct order *order, struct peer *peer)
 {
-    for (uint32_t slot = 0; peer->order.installed && slot < order->targets.slots; slot++) {
+    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         struct target *target = target_at(order, slot);
-        if (target->id && target->installed == peer->number) {
+        if (target->id && same_router(order, target->installed, peer->number) &&
+            target->next_boot != peer->is.boot) {
             target->next_label = NO_LABEL;
             advance(order, slot);
         }
@@ -245,9 +246,11 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
         return;
     if (same_router(order, peer->number, target->installed)) {
         target->next_label = min_u64(target->next_label, grant->label);
+        target->next_boot = peer->is.boot;
     } else if (same_router(order, peer->number, target->wanted) && may_move(order, target, peer)) {
         set_hops(order, target, target->wanted, target->wanted);
         target->next_label = grant->label;
+        target->next_boot = peer->is.boot;
         target->label = min_u64(target->label, within_reach(target, grant->label) + STEP);
         target->repeats = 0;
     }

@@ -18,7 +18,8 @@
 struct target {
     uint64_t id;
     uint64_t label;
-    uint64_t next_label;        /* the installed next hop's is no higher */
+    uint64_t next_label;        /* the installed next hop's is no higher, */
+    uint64_t next_boot;         /* by a grant from this run of it */
     uint64_t need;              /* the lowest bound that neighbours have asked us to get under */
     uint64_t bound;             /* what we have asked for in turn, */
     uint32_t asked;             /* and on which link; or NONE */
@@ -45,7 +46,8 @@ void order_remove(struct order *order, uint32_t slot);
 /* Says where the target's packets should go: nowhere further if `here`, else to `peer` or NONE. */
 void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here);
 
-/* The link is gone; or its router has restarted, so its labels must be asked for again. */
+/* The link is gone; or it has a new session, and if its router has restarted, what that granted
+ * over any link must be asked for again. */
 void order_drop_peer(struct order *order, struct peer *peer);
 void order_doubt_peer(struct order *order, struct peer *peer);
 void order_clear_queue(struct order_queue *queue);

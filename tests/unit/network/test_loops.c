@@ -48,10 +48,67 @@ TEST(two_routers_start_to_announce_one_prefix)
     }
 }
 
+/* Router 1 reaches the target, 0, directly or by a chain of other routers. Router 2 has two links
+ * to 1, and a slow and costly one to the target. */
+static struct world *twin_links(uint32_t chain)
+{
+    struct topology graph;
+
+    graph_ring(&graph, 3 + chain, 1);
+    graph.link_count = 2;
+    graph_join(&graph, 1, 2);
+    graph_join(&graph, 2, 0);
+    for (uint32_t i = 0; i <= chain; i++)
+        graph_join(&graph, i ? 2 + i : 1, i < chain ? 3 + i : 0);
+    struct world *world = testbed_build(&graph, (struct mesh_options){0}, 1);
+    world_hop(world, 2, 0)->interface.cost = 500;
+    testbed_delay(world_hop(world, 2, 0), 20 * MILLISECOND);
+    testbed_start_all(world);
+    return world;
+}
+
+TEST(a_restart_is_heard_on_a_spare_link_only)
+{
+    enum {
+        UNPLUG = 1,
+        REBOOT = 2,
+        HEARD_LATE = 4,
+        VARIANTS = 8
+    };
+
+    for (uint32_t chain = 1; chain <= 2; chain++) {
+        for (int variant = 0; variant < VARIANTS; variant++) {
+            struct world *world = twin_links(chain);
+            struct node *node = &world->nodes[1];
+            struct hop *used = world->nodes[2].table[0];
+            struct hop *spare = &world->hops[used == &world->hops[3] ? 5 : 3];
+
+            assert_ptr_equal(used->to, node);
+            node_kill(node);
+            testbed_break(world_hop(world, 1, 0), true);
+            testbed_break(used, false);
+            if (variant & HEARD_LATE)
+                testbed_break(spare, false);
+            if (variant & REBOOT)
+                table_wipe(node);
+            node_start(node);
+            world_run(world, 2 * SECOND);
+            testbed_mend(spare);
+            world_run(world, 20 * SECOND);
+            assert_int_equal(next_router(world, 1, 0), 3);
+            testbed_break(world_hop(world, 1, 3), variant & UNPLUG);
+            world_run(world, 5 * SECOND);
+            assert_int_equal(testbed_stranded(world, 0), 0);
+            testbed_finish_as(world, "chain of %u, variant %d\n", chain, variant);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(two_routers_start_to_announce_one_prefix),
+        cmocka_unit_test(a_restart_is_heard_on_a_spare_link_only),
     };
 
     return cmocka_run_group_tests_name("loops", tests, NULL, NULL);
