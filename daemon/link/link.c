@@ -159,7 +159,8 @@ uint32_t link_fixed_weight(const struct station *station, const struct link *lin
 {
     const struct mesh_interface *ours = link->interface;
     uint8_t theirs = link->about.flags;
-    bool observed = theirs & ABOUT_OBSERVING && !station->flags;
+    bool observed =
+        theirs & ABOUT_OBSERVING && !(station->flags & (ABOUT_OBSERVING | ABOUT_MEASURING));
     uint32_t weight = (uint32_t)min_u64(max_u64(ours->cost, link->about.cost), WEIGHT_MAX_COST);
 
     if (ours->backup || theirs & ABOUT_BACKUP)

@@ -8,7 +8,7 @@
 
 struct station {
     uint32_t router_id, first_sequence;
-    uint8_t flags; /* ABOUT_OBSERVING or ABOUT_MEASURING, for every link */
+    uint8_t flags; /* those of `struct wire_about` that hold for every link */
     struct mesh_settings settings;
     uint64_t boot; /* tells this run from earlier ones and from clones */
     uint8_t seed[MESH_SEED_SIZE];

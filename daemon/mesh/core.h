@@ -28,7 +28,7 @@ struct neighbour {
 struct mesh {
     struct mesh_host host;
     enum mesh_mode mode;
-    uint64_t promised_us, sweep_due_us;
+    uint64_t promised_us, sweep_due_us, kept_floor;
 
     struct interface **interfaces;
     uint32_t interface_count, interface_capacity;

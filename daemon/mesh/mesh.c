@@ -43,17 +43,22 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                      .context = host->context,
                                      .send = host->send,
                                      .snapshot = host->snapshot};
+    mesh->station.flags |= options->inherits ? 0 : ABOUT_BLANK;
     station_seed(&mesh->station, options->seed);
+    const struct paths_options routing = {.router_id = options->router_id,
+                                          .first_sequence = options->first_sequence,
+                                          .boot = mesh->station.boot,
+                                          .floor = options->inherits ? options->floor : 0,
+                                          .accept = host->accept,
+                                          .context = host->context};
     int error = judge_init(&mesh->judge, options->method, now_us);
     if (!error)
-        error = paths_init(&mesh->paths, options->router_id, mesh->station.boot,
-                           options->first_sequence, now_us);
+        error = paths_init(&mesh->paths, &routing, now_us);
     if (error) {
         mesh_free(mesh);
         return error;
     }
-    mesh->paths.accept = host->accept;
-    mesh->paths.context = host->context;
+    mesh->kept_floor = mesh->paths.order.floor;
     mesh_configure(mesh, &(struct mesh_settings){0});
     *made = mesh;
     return 0;
@@ -83,6 +88,8 @@ static void export(struct mesh *mesh)
 {
     struct refused *refused = &mesh->paths.refused;
 
+    if (mesh->host.keep_floor && mesh->kept_floor != mesh->paths.order.floor)
+        mesh->host.keep_floor(mesh->host.context, mesh->kept_floor = mesh->paths.order.floor);
     mesh->counts.route_changes += export_routes(&mesh->paths, &mesh->host, &mesh->events);
     if (refused->count)
         mesh->sweep_due_us = min_u64(mesh->sweep_due_us, mesh->station.now_us + CROWDED_SWEEP_US);
@@ -104,6 +111,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .boot = link->about.boot,
         .via = {{index, link_gateway(link, IP_V4)}, {index, link_gateway(link, IP_V6)}},
         .routes = usable && !((mesh->station.flags | link->about.flags) & ABOUT_MEASURING),
+        .blank = link->about.flags & ABOUT_BLANK,
         .up = link->liveness.state == MESH_LINK_UP,
         .synced = link->theirs.flags & PACE_SYNCED,
         .weight = neighbour->weight.total,

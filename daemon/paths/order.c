@@ -12,9 +12,23 @@ static const uint64_t LEAST_BOUND = UINT64_C(1) << 32;
 /* One ask or grant lowers a label by no more than this, so that it takes many thousands of wrong
  * ones to use the labels up. A neighbour that really needs more asks again. */
 static const uint64_t LONGEST_FALL = UINT64_C(1) << 48;
+/* So that the floor moves once in some hundred repairs. */
+static const uint64_t FLOOR_MARGIN = 1 << 24;
 /* Routers that disagree for a moment would otherwise outbid each other as fast as packets fly. */
 static const uint8_t PROMPT_REPEATS = 4;
 static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 * MILLISECOND;
+
+void order_init(struct order *order, const struct peers *peers, uint64_t floor)
+{
+    *order = (struct order){.peers = peers, .targets.item_size = sizeof(struct target)};
+    order->floor = order->first_label =
+        floor > LEAST_BOUND && floor < TARGET_LABEL ? floor : NO_LABEL;
+}
+
+void order_forget_floor(struct order *order)
+{
+    order->first_label = NO_LABEL;
+}
 
 uint32_t order_add(struct order *order, uint64_t id)
 {
@@ -22,7 +36,7 @@ uint32_t order_add(struct order *order, uint64_t id)
 
     if (slot != NONE) {
         *target_at(order, slot) = (struct target){.id = id,
-                                                  .label = NO_LABEL,
+                                                  .label = order->first_label,
                                                   .next_label = NO_LABEL,
                                                   .asked = NONE,
                                                   .wanted = NONE,
@@ -128,6 +142,8 @@ static void advance(struct order *order, uint32_t slot)
     struct peer *peer;
 
     lower_label(target);
+    if (target->label < order->floor)
+        order->floor = target->label - FLOOR_MARGIN;
     if (target->need && may_grant(target, target->need)) {
         target->need = 0;
         for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
@@ -202,6 +218,8 @@ void order_doubt_peer(struct order *order, struct peer *peer)
         if (target->id && same_router(order, target->installed, peer->number) &&
             target->next_boot != peer->is.boot) {
             target->next_label = NO_LABEL;
+            if (peer->is.blank)
+                set_hops(order, target, target->wanted, NONE);
             advance(order, slot);
         }
     }
@@ -241,7 +259,8 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
     struct target *target = target_at(order, slot);
     if (grant->label >= target->label || grant->label > NO_LABEL - 2 * STEP)
         return;
-    /* A router that has restarted must first get back under those that route through it. */
+    /* With no floor, a router that has restarted must first get back under those that say that
+     * they route through it. */
     if (target->label == NO_LABEL && target->need && grant->label >= target->need - 1)
         return;
     if (same_router(order, peer->number, target->installed)) {

@@ -8,7 +8,10 @@
  * To change its next hop, a router asks the new one for a label below its own. That one grants
  * it if its label is low enough or can be lowered, and else asks its own next hop in turn. The
  * target itself can always go lower. A router that is itself waiting to change holds such asks
- * until it has, which is what makes the routers upstream of a fault move first. */
+ * until it has, which is what makes the routers upstream of a fault move first.
+ *
+ * The rules outlast a restart: the host keeps a floor under all our labels, and the next run's
+ * labels begin there. */
 #ifndef CLOGB_PATHS_ORDER_H
 #define CLOGB_PATHS_ORDER_H
 
@@ -31,8 +34,10 @@ struct target {
 struct order {
     const struct peers *peers;
     struct table targets;
-    uint32_t waiting; /* targets whose wanted next hop is not installed yet */
-    bool changed;     /* so the prefixes must be looked at again */
+    uint64_t first_label; /* of a new target: the last run's floor, or none */
+    uint64_t floor;       /* for the host to keep, before any grant is sent */
+    uint32_t waiting;     /* targets whose wanted next hop is not installed yet */
+    bool changed;         /* so the prefixes must be looked at again */
 };
 
 static inline struct target *target_at(const struct order *order, uint32_t slot)
@@ -40,6 +45,10 @@ static inline struct target *target_at(const struct order *order, uint32_t slot)
     return (struct target *)order->targets.items + slot;
 }
 
+/* `floor` is the last run's, or 0. */
+void order_init(struct order *order, const struct peers *peers, uint64_t floor);
+/* Nobody relies on the last run's labels any more. */
+void order_forget_floor(struct order *order);
 /* NONE if memory ran out. */
 uint32_t order_add(struct order *order, uint64_t id);
 void order_remove(struct order *order, uint32_t slot);

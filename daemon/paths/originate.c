@@ -74,6 +74,7 @@ bool originate_conflict(struct origin *origin, const struct wire_record *record,
 {
     bool clone = false;
 
+    origin->restarted = true;
     if (record->type == RECORD_ROUTER && record->boot != origin->boot) {
         if (now_us - origin->conflict_us > CONFLICT_MEMORY_US)
             origin->conflicts = 0;

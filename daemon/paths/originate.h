@@ -17,6 +17,7 @@ struct origin {
     struct ip_prefix *prefixes; /* sorted */
     size_t prefix_count;
     uint64_t check_due_us, checked_us;
+    bool restarted; /* a record of an earlier run has come back */
     unsigned stale_links;
     unsigned conflicts;
     uint64_t conflict_us;

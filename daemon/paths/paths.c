@@ -4,16 +4,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-int paths_init(struct paths *paths, uint32_t router_id, uint64_t boot, uint32_t first_sequence,
-               uint64_t now_us)
+int paths_init(struct paths *paths, const struct paths_options *options, uint64_t now_us)
 {
     *paths = (struct paths){
         .now_us = now_us,
         .start_us = now_us,
-        .origin = {.router_id = router_id, .boot = boot, .first_sequence = first_sequence},
-        .order = {.targets.item_size = sizeof(struct target), .peers = &paths->peers},
+        .origin = {.router_id = options->router_id,
+                   .boot = options->boot,
+                   .first_sequence = options->first_sequence},
+        .routes.amnesic = !options->floor,
+        .accept = options->accept,
+        .context = options->context,
     };
-    return database_init(&paths->database, router_id);
+    order_init(&paths->order, &paths->peers, options->floor);
+    return database_init(&paths->database, options->router_id);
 }
 
 void paths_free(struct paths *paths)

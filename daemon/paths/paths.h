@@ -8,8 +8,14 @@
 
 #include "paths/state.h"
 
-int paths_init(struct paths *paths, uint32_t router_id, uint64_t boot, uint32_t first_sequence,
-               uint64_t now_us);
+struct paths_options {
+    uint32_t router_id, first_sequence;
+    uint64_t boot, floor;
+    bool (*accept)(void *context, const struct ip_prefix *prefix);
+    void *context;
+};
+
+int paths_init(struct paths *paths, const struct paths_options *options, uint64_t now_us);
 void paths_free(struct paths *paths);
 
 /* The caller owns the peer. Before it goes, its facts must say that it does not route. */

@@ -1,5 +1,16 @@
 #include "paths/peers.h"
 
+bool peers_route_to(const struct peers *peers, uint32_t router_id)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (peer->router_id == router_id && peer->is.routes)
+            return true;
+    }
+    return false;
+}
+
 struct peer *peers_best(const struct peers *peers, uint32_t router_id)
 {
     struct peer *peer, *best = NULL;

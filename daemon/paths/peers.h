@@ -10,6 +10,7 @@ struct peer_facts {
     uint64_t boot;
     struct mesh_next_hop via[2]; /* for IPv4 and IPv6 */
     bool routes;                 /* the link is usable, and both ends take part in routing */
+    bool blank;                  /* its run began with no routes */
     bool up;                     /* it is answering */
     bool synced;                 /* it has sent us all that it knew */
     uint32_t weight;             /* 0: none yet */
@@ -66,6 +67,7 @@ static inline struct peer *next_peer(const struct peers *peers, uint32_t *at)
     return NULL;
 }
 
+bool peers_route_to(const struct peers *peers, uint32_t router_id);
 /* The usable link to that router with the least weight, or NULL. */
 struct peer *peers_best(const struct peers *peers, uint32_t router_id);
 

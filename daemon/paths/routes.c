@@ -135,6 +135,20 @@ static void find_first_hops(struct paths *paths, uint32_t *hops, struct bitset *
     }
 }
 
+static bool some_are_unheard(const struct paths *paths)
+{
+    const struct database *database = &paths->database;
+
+    for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
+        uint32_t link = database_find_link(database, slot, database->self);
+        if (link != NONE && !record_at(database, link)->withdrawn &&
+            spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE &&
+            !peers_route_to(&paths->peers, (uint32_t)router_at(database, slot)->id))
+            return true;
+    }
+    return false;
+}
+
 static void compute(struct paths *paths)
 {
     struct routes *routes = &paths->routes;
@@ -153,6 +167,10 @@ static void compute(struct paths *paths)
         return;
     routes->computations++;
     routes->haste = HASTE_NONE;
+    routes->unheard = some_are_unheard(paths);
+    /* It may not know of our restart, and still rely on labels that we have forgotten. */
+    if (routes->unheard && routes->amnesic && paths->origin.restarted && !routes->settled)
+        return;
     want_routers(paths, hops);
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++)
         prefixes_aim(paths, slot);
@@ -173,8 +191,8 @@ static bool all_synced(const struct peers *peers)
 
 static bool looks_complete(const struct paths *paths)
 {
-    return all_synced(&paths->peers) && paths->routes.tree.count && !paths->order.waiting &&
-           !paths->origin.stale_links;
+    return all_synced(&paths->peers) && paths->routes.tree.count && !paths->routes.unheard &&
+           !paths->order.waiting && !paths->origin.stale_links;
 }
 
 static uint64_t settle(struct paths *paths)
@@ -186,7 +204,8 @@ static uint64_t settle(struct paths *paths)
     if (age_us < LEAST_SETTLE_US || (age_us < MOST_SETTLE_US && !looks_complete(paths)))
         return paths->now_us + SETTLE_CHECK_US;
     paths->routes.settled = true;
-    return NEVER;
+    routes_outdate(&paths->routes, HASTE_ROUTINE);
+    return paths->now_us;
 }
 
 uint64_t routes_run(struct paths *paths)
@@ -226,6 +245,8 @@ bool routes_sweep(struct paths *paths)
     if (database->links_changed)
         compute(paths);
     prefixes_sweep(paths);
+    if (paths->now_us > paths->start_us + 2 * MOST_SETTLE_US)
+        order_forget_floor(&paths->order);
     for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
         const struct router *router = router_at(database, slot);
         if (!router->id || router->references)

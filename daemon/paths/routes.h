@@ -21,6 +21,8 @@ struct routes {
     enum haste haste;     /* with which the tree must be computed again */
     uint64_t informed_us; /* from when we know enough to compute, or 0 */
     bool settled;
+    bool amnesic; /* we have no floor from an earlier run */
+    bool unheard; /* some router reports a link to us that we do not have */
     uint64_t computed_us, computations;
     struct cause cause;
 };

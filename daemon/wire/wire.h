@@ -55,6 +55,7 @@ enum {
     ABOUT_DRAINED = 2,
     ABOUT_OBSERVING = 4,
     ABOUT_MEASURING = 8,
+    ABOUT_BLANK = 16, /* this run began with no routes */
 };
 
 struct wire_about {

@@ -65,9 +65,6 @@ static void restart(struct hop *hop)
 {
     struct node *node = hop->from;
 
-    /* A neighbour that cannot hear of the restart goes on trusting labels that are forgotten. */
-    for (uint32_t i = 0; i < node->hop_count; i++)
-        mend(node->hops[i]);
     if (below(hop, 2)) {
         node->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
         table_wipe(node);

@@ -5,8 +5,8 @@
 #include "sim/network/world.h"
 
 /* Does one thing to a random link or router: spoils, cuts, mends, unplugs, drains, re-prices,
- * delays or freezes it, or moves a service. With `restarts` it may also mend a router's links and
- * restart it, with or without its identity. */
+ * delays or freezes it, or moves a service. With `restarts` it may also restart a router, with or
+ * without its identity. */
 void churn_strike(struct world *world, bool restarts);
 /* Makes every link deliver, and plugs it in. Costs, drains and services stay. */
 void churn_mend(struct world *world);

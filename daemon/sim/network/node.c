@@ -79,6 +79,11 @@ static void host_route(void *context, const struct ip_prefix *prefix,
     table_check(node, destination);
 }
 
+static void host_keep_floor(void *context, uint64_t floor)
+{
+    ((struct node *)context)->options.floor = floor;
+}
+
 static void check(struct world *world, void *subject)
 {
     struct node *node = subject;
@@ -216,6 +221,7 @@ void node_start(struct node *node)
                              .link_open = host_link_open,
                              .snapshot = host_snapshot,
                              .route = host_route,
+                             .keep_floor = host_keep_floor,
                              .event = host_event};
 
     node_kill(node);
@@ -225,6 +231,7 @@ void node_start(struct node *node)
         if (node->table[destination] || bitset_has(&node->unreachable, destination))
             bitset_add(&node->adopted, destination);
     }
+    node->options.inherits = node->adopted.members;
     if (mesh_new(&node->mesh, &node->options, &host, node_clock_us(node)))
         abort();
     node_apply(node);

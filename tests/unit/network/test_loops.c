@@ -1,6 +1,8 @@
 /* Set-ups that tempt routers into a loop, each with its near variants. */
 #include "testbed.h"
 
+#include "sim/network/churn.h"
+
 /* A slow line 0-1-2-3. News crosses the costly links 0-2 and 3-1 first, so each router in the
  * middle hears of the far end before the near one. */
 static struct world *crossed_line(void)
@@ -104,11 +106,63 @@ TEST(a_restart_is_heard_on_a_spare_link_only)
     }
 }
 
+TEST(restarts_among_random_faults)
+{
+    const uint64_t seeds[] = {26, 131, 164};
+
+    for (size_t i = 0; i < sizeof(seeds) / sizeof(*seeds); i++) {
+        struct world *world = testbed_churned(seeds[i], true);
+
+        churn_mend(world);
+        world_run(world, 30 * SECOND);
+        testbed_finish_as(world, "seed %d\n", (int)seeds[i]);
+    }
+}
+
+/* On a ring, router 2 reaches 0 through 1. Router 1 comes back without its link to 0, so its only
+ * way is through 2, which has heard nothing of that on the link that it uses. */
+TEST(a_restart_is_not_heard_on_the_link_in_use)
+{
+    enum {
+        NEW_IDENTITY = 1,
+        SPARE_LINK = 2,
+        VARIANTS = 4
+    };
+
+    for (int variant = 0; variant < VARIANTS; variant++) {
+        struct topology ring;
+
+        graph_ring(&ring, 5, 1);
+        /* Its other link leads to 2, or to 3, which also goes through 2. */
+        graph_join(&ring, 1, variant & SPARE_LINK ? 2 : 3);
+        struct world *world = testbed_build(&ring, (struct mesh_options){0}, 1);
+        struct node *node = &world->nodes[1];
+        world->hops[10].interface.cost = 100;
+        world_hop(world, 4, 0)->interface.cost = 500;
+        testbed_delay(world_hop(world, 4, 0), 20 * MILLISECOND);
+        testbed_start_all(world);
+        assert_int_equal(next_router(world, 2, 0), 1);
+
+        node_kill(node);
+        testbed_break(world_hop(world, 1, 0), true);
+        world_hop(world, 1, 2)->is.delivery = 0;
+        table_wipe(node);
+        if (variant & NEW_IDENTITY)
+            node->options.router_id = 77;
+        node_start(node);
+        world_run(world, 30 * SECOND);
+        assert_int_equal(testbed_stranded(world, 0), 0);
+        testbed_finish_as(world, "variant %d\n", variant);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(two_routers_start_to_announce_one_prefix),
         cmocka_unit_test(a_restart_is_heard_on_a_spare_link_only),
+        cmocka_unit_test(restarts_among_random_faults),
+        cmocka_unit_test(a_restart_is_not_heard_on_the_link_in_use),
     };
 
     return cmocka_run_group_tests_name("loops", tests, NULL, NULL);

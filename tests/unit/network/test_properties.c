@@ -7,8 +7,7 @@
 #include <stdlib.h>
 
 enum {
-    MOST_ROUTERS = 16,
-    FAULTS = 60,
+    MOST_ROUTERS = TESTBED_MOST_ROUTERS,
 };
 
 static const uint64_t FAR = UINT64_MAX / 4;
@@ -58,18 +57,8 @@ static bool on_best_paths(const struct world *world)
 
 static struct world *churned(uint64_t seed, bool restarts)
 {
-    uint32_t routers = 4 + (uint32_t)(seed % (MOST_ROUTERS - 3));
-    struct topology topology;
+    struct world *world = testbed_churned(seed, restarts);
 
-    graph_scattered(&topology, routers, routers * (2 + seed % 3) / 2, false, seed);
-
-    struct world *world = testbed_start(&topology, seed);
-    for (int fault = 0; fault < FAULTS; fault++) {
-        churn_strike(world, restarts);
-        /* Many faults overlap the changes that the last one caused. */
-        world_run(world,
-                  clogb_random_below(&world->random, fault % 3 ? 20 * MILLISECOND : 2 * SECOND));
-    }
     churn_mend(world);
     world_run(world, 30 * SECOND);
     /* Weights go on improving for minutes, so look for a moment when none is on its way. */

@@ -1,5 +1,7 @@
 #include "testbed.h"
 
+#include "sim/network/churn.h"
+
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -59,6 +61,24 @@ struct world *testbed_ring(uint32_t routers)
 
     graph_ring(&ring, routers, 1);
     return testbed_start(&ring, 1);
+}
+
+struct world *testbed_churned(uint64_t seed, bool restarts)
+{
+    const int faults = 60;
+    uint32_t routers = 4 + (uint32_t)(seed % (TESTBED_MOST_ROUTERS - 3));
+    struct topology topology;
+
+    graph_scattered(&topology, routers, routers * (2 + seed % 3) / 2, false, seed);
+
+    struct world *world = testbed_start(&topology, seed);
+    for (int fault = 0; fault < faults; fault++) {
+        churn_strike(world, restarts);
+        /* Many faults overlap the changes that the last one caused. */
+        world_run(world,
+                  clogb_random_below(&world->random, fault % 3 ? 20 * MILLISECOND : 2 * SECOND));
+    }
+    return world;
 }
 
 void testbed_finish(struct world *world)

@@ -9,9 +9,15 @@
 #include "sim/network/node.h"
 #include "sim/network/table.h"
 
+enum {
+    TESTBED_MOST_ROUTERS = 16, /* in a churned graph */
+};
+
 /* Each starts every router and lets them settle. The first frees the topology. */
 struct world *testbed_start(struct topology *topology, uint64_t seed);
 struct world *testbed_ring(uint32_t routers);
+/* A graph that the seed chooses, after a run of random faults that are not yet mended. */
+struct world *testbed_churned(uint64_t seed, bool restarts);
 /* The same with other options, and nothing started. */
 struct world *testbed_build(struct topology *topology, struct mesh_options options, uint64_t seed);
 void testbed_start_all(struct world *world);
