@@ -49,6 +49,7 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                           .first_sequence = options->first_sequence,
                                           .boot = mesh->station.boot,
                                           .floor = options->inherits ? options->floor : 0,
+                                          .inherits = options->inherits,
                                           .accept = host->accept,
                                           .context = host->context};
     int error = judge_init(&mesh->judge, options->method, now_us);
@@ -112,6 +113,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .via = {{index, link_gateway(link, IP_V4)}, {index, link_gateway(link, IP_V6)}},
         .routes = usable && !((mesh->station.flags | link->about.flags) & ABOUT_MEASURING),
         .blank = link->about.flags & ABOUT_BLANK,
+        .inheriting = link->theirs.flags & PACE_INHERITING,
         .up = link->liveness.state == MESH_LINK_UP,
         .synced = link->theirs.flags & PACE_SYNCED,
         .weight = neighbour->weight.total,

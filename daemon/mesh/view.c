@@ -146,19 +146,20 @@ bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route 
 
     while (*cursor < database->prefixes.slots) {
         const struct prefix *prefix = prefix_at(database, (uint32_t)(*cursor)++);
-        if (!prefix->id || prefix->link == NONE || prefix->origin >= tree->count)
+        if (!prefix->id || prefix->link >= MESH_MAX_NEIGHBOURS || prefix->origin >= tree->count)
             continue;
 
         const struct peer *peer = mesh->paths.peers.all[prefix->link];
         const struct router *origin = router_at(database, prefix->origin);
-        *route = (struct mesh_route){.prefix = prefix->prefix,
-                                     .origin_id = (uint32_t)origin->id,
-                                     .origin = origin->name,
-                                     .via = peer->is.via[prefix->prefix.address.family == IP_V6],
-                                     .neighbour = peer->is.name,
-                                     .interface_name = peer->is.interface_name,
-                                     .weight = spf_distance(tree, prefix->origin),
-                                     .delivery = 1};
+        *route =
+            (struct mesh_route){.prefix = prefix->prefix,
+                                .origin_id = (uint32_t)origin->id,
+                                .origin = origin->name,
+                                .via = peer->is.via[family_index(prefix->prefix.address.family)],
+                                .neighbour = peer->is.name,
+                                .interface_name = peer->is.interface_name,
+                                .weight = spf_distance(tree, prefix->origin),
+                                .delivery = 1};
         for (const struct spf_node *node = &tree->nodes[prefix->origin]; node->parent != NONE;
              node = &tree->nodes[node->parent]) {
             route->hops++;

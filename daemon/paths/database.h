@@ -33,6 +33,9 @@ struct router {
     char name[MESH_NAME_SIZE];
 };
 
+#define LINK_REFUSED (NONE - 1)
+#define LINK_LOCAL (NONE - 2)
+
 struct prefix {
     uint64_t id;
     struct ip_prefix prefix;
@@ -41,7 +44,7 @@ struct prefix {
     uint32_t origin;     /* the nearest of them, or NONE */
     uint32_t target;     /* of its own, once it has had several origins; or NONE */
     uint32_t follows;    /* the target whose next hop it takes, or NONE */
-    uint32_t link;       /* that the host's route uses, or NONE */
+    uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_LOCAL */
 };
 
 struct database {

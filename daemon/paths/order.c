@@ -109,8 +109,27 @@ static bool may_grant(const struct target *target, uint64_t bound)
            (target->here || (target->installed != NONE && target->next_label < target->label));
 }
 
-static void grant(struct peer *peer, uint32_t slot)
+static void set_recalled(struct order *order, uint32_t slot, bool recalled)
 {
+    struct peer *peer;
+
+    target_at(order, slot)->recalled = recalled;
+    for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
+        bitset_remove(&peer->order.recalls_sent, slot);
+        bitset_remove(recalled ? &peer->order.grants_unsent : &peer->order.recalling, slot);
+        if (recalled && peer->is.routes)
+            peer->woken |= bitset_add(&peer->order.recalling, slot);
+    }
+}
+
+static void grant(struct order *order, struct peer *peer, uint32_t slot)
+{
+    struct target *target = target_at(order, slot);
+
+    if (target->recalled)
+        set_recalled(order, slot, false);
+    order->changed |= !target->promised && order->awaited;
+    target->promised = true;
     bitset_add(&peer->order.grants_unsent, slot);
     peer->woken = true;
 }
@@ -148,9 +167,11 @@ static void advance(struct order *order, uint32_t slot)
         target->need = 0;
         for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
             if (bitset_remove(&peer->order.owed, slot))
-                grant(peer, slot);
+                grant(order, peer, slot);
         }
     }
+    if (target->promised && !target->recalled && target->wanted == NONE && !target->here)
+        set_recalled(order, slot, true);
     bool settled = target->installed == target->wanted && target->next_label < target->label;
     if (target->wanted == NONE || (settled && !target->need))
         stop_asking(order, slot);
@@ -183,6 +204,7 @@ void order_remove(struct order *order, uint32_t slot)
         bitset_remove(&peer->order.owed, slot);
         bitset_remove(&peer->order.grants_unsent, slot);
     }
+    set_recalled(order, slot, false);
     table_remove(&order->targets, slot);
 }
 
@@ -192,6 +214,8 @@ void order_clear_queue(struct order_queue *queue)
     bitset_clear(&queue->asks_unsent);
     bitset_clear(&queue->owed);
     bitset_clear(&queue->grants_unsent);
+    bitset_clear(&queue->recalling);
+    bitset_clear(&queue->recalls_sent);
 }
 
 void order_drop_peer(struct order *order, struct peer *peer)
@@ -234,7 +258,7 @@ bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, ui
         return false;
     bound = within_reach(target, bound);
     if (may_grant(target, bound)) {
-        grant(peer, slot);
+        grant(order, peer, slot);
         return false;
     }
     target->need = target->need ? min_u64(target->need, bound) : bound;
@@ -250,13 +274,26 @@ static bool may_move(const struct order *order, const struct target *target, con
            !order->peers->all[target->installed]->is.up;
 }
 
-void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant)
+void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant,
+                         uint32_t mark)
 {
     uint32_t slot = table_find(&order->targets, grant->target);
     if (slot == NONE)
         return;
 
     struct target *target = target_at(order, slot);
+    if (grant->label == NO_LABEL) {
+        peer->order.heard_recall_mark = mark;
+        peer->order.heard_recall = true;
+        if (same_router(order, peer->number, target->installed)) {
+            set_hops(order, target, target->wanted, NONE);
+            advance(order, slot);
+        }
+        return;
+    }
+    /* A recall may have overtaken it. */
+    if (peer->order.heard_recall && peer->order.heard_recall_mark - mark - 1 < WIRE_SEEN_BITS)
+        return;
     if (grant->label >= target->label || grant->label > NO_LABEL - 2 * STEP)
         return;
     /* With no floor, a router that has restarted must first get back under those that say that
@@ -276,6 +313,50 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
     advance(order, slot);
 }
 
+bool order_confirm(struct peer *peer, const struct wire_report *report, bool busy)
+{
+    struct order_queue *queue = &peer->order;
+    bool heeded = !busy && wire_report_confirms(report, queue->recall_mark);
+
+    if (!queue->recalls_sent.members || seq_ahead(queue->recall_mark, report->seq) > 0)
+        return false;
+    for (uint32_t slot; (slot = bitset_first(&queue->recalls_sent)) != NONE;) {
+        bitset_remove(&queue->recalls_sent, slot);
+        if (heeded)
+            bitset_remove(&queue->recalling, slot);
+    }
+    return heeded;
+}
+
+bool order_is_relied_on(struct order *order, uint32_t slot)
+{
+    struct target *target = target_at(order, slot);
+    const struct peer *peer;
+
+    if (!target->recalled)
+        return target->promised || target->here;
+    for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
+        if (bitset_has(&peer->order.recalling, slot))
+            return true;
+    }
+    return target->promised = target->recalled = false;
+}
+
+void order_promise_all(struct order *order)
+{
+    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
+        if (target_at(order, slot)->id) {
+            target_at(order, slot)->promised = order->changed = true;
+            advance(order, slot);
+        }
+    }
+}
+
+static bool has_recalls(const struct order_queue *queue)
+{
+    return queue->recalling.members && !queue->recalls_sent.members;
+}
+
 uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us)
 {
     struct order_queue *queue = &peer->order;
@@ -283,7 +364,8 @@ uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind,
     if (!peer->is.routes)
         return NEVER;
     /* A grant speaks of routes that are in effect. */
-    if (queue->asks_unsent.members || (queue->grants_unsent.members && !behind))
+    if (queue->asks_unsent.members || has_recalls(queue) ||
+        (queue->grants_unsent.members && !behind))
         return 0;
     if (queue->grants_unsent.members)
         return now_us + MILLISECOND;
@@ -304,28 +386,42 @@ uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind,
     return 0;
 }
 
-static bool write_list(const struct order *order, struct bitset *unsent, enum wire_message type,
-                       struct writer *packet)
+static void write_labels(const struct order *order, struct bitset *unsent, bool asks,
+                         struct writer *list)
 {
-    struct writer list = wire_begin(packet);
-
     for (uint32_t slot; (slot = bitset_first(unsent)) != NONE; bitset_remove(unsent, slot)) {
         const struct target *target = target_at(order, slot);
-        struct wire_label label = {target->id, type == WIRE_ASKS ? target->bound : target->label};
-        if (!wire_put_label(&list, &label))
+        if (!wire_put_label(list,
+                            &(struct wire_label){target->id, asks ? target->bound : target->label}))
             break;
     }
-    return wire_end(packet, type, &list);
 }
 
-void order_write(const struct order *order, struct peer *peer, bool behind, struct writer *packet,
-                 uint64_t now_us)
+/* One batch at a time, which the report on its mark confirms. */
+static void write_recalls(const struct order *order, struct order_queue *queue, uint32_t mark,
+                          struct writer *list)
+{
+    queue->recall_mark = mark;
+    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
+        if (bitset_has(&queue->recalling, slot) &&
+            wire_put_label(list, &(struct wire_label){target_at(order, slot)->id, NO_LABEL}))
+            bitset_add(&queue->recalls_sent, slot);
+    }
+}
+
+void order_write(const struct order *order, struct peer *peer, bool behind, uint32_t mark,
+                 struct writer *packet, uint64_t now_us)
 {
     struct order_queue *queue = &peer->order;
+    struct writer list = wire_begin(packet);
 
     if (!behind)
-        write_list(order, &queue->grants_unsent, WIRE_GRANTS, packet);
-    if (write_list(order, &queue->asks_unsent, WIRE_ASKS, packet)) {
+        write_labels(order, &queue->grants_unsent, false, &list);
+    if (has_recalls(queue))
+        write_recalls(order, queue, mark, &list);
+    wire_end(packet, WIRE_GRANTS, &list);
+    list = wire_begin(packet);
+    write_labels(order, &queue->asks_unsent, true, &list);
+    if (wire_end(packet, WIRE_ASKS, &list))
         queue->resend_us = now_us + peer->is.round_trip_us + FIRST_RESEND_US + queue->resend_gap_us;
-    }
 }

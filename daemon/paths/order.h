@@ -10,6 +10,8 @@
  * target itself can always go lower. A router that is itself waiting to change holds such asks
  * until it has, which is what makes the routers upstream of a fault move first.
  *
+ * A router that loses a target recalls its grants, so it knows when none sends it those packets.
+ *
  * The rules outlast a restart: the host keeps a floor under all our labels, and the next run's
  * labels begin there. */
 #ifndef CLOGB_PATHS_ORDER_H
@@ -28,7 +30,8 @@ struct target {
     uint32_t asked;             /* and on which link; or NONE */
     uint32_t wanted, installed; /* links, or NONE */
     uint8_t repeats;
-    bool here; /* it is this router, or a prefix of ours */
+    bool promised, recalled; /* we have granted it; and then told everyone that we have lost it */
+    bool here;               /* it is this router, or a prefix of ours */
 };
 
 struct order {
@@ -37,6 +40,7 @@ struct order {
     uint64_t first_label; /* of a new target: the last run's floor, or none */
     uint64_t floor;       /* for the host to keep, before any grant is sent */
     uint32_t waiting;     /* targets whose wanted next hop is not installed yet */
+    bool awaited;         /* some prefix waits for a word from a neighbour */
     bool changed;         /* so the prefixes must be looked at again */
 };
 
@@ -63,11 +67,20 @@ void order_clear_queue(struct order_queue *queue);
 
 /* Returns true if the neighbour has asked before, and is still waiting. */
 bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, uint64_t bound);
-void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant);
+/* `mark` is the number of the one that carried it. */
+void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant,
+                         uint32_t mark);
+/* The neighbour has reported on our marks. True if that ends some recall. */
+bool order_confirm(struct peer *peer, const struct wire_report *report, bool busy);
+
+/* Whether a neighbour may be sending us the target's packets. */
+bool order_is_relied_on(struct order *order, uint32_t slot);
+/* Says that they may, for any target: an earlier run has granted them. */
+void order_promise_all(struct order *order);
 
 /* When it wants a packet sent: 0 is now. */
 uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us);
-void order_write(const struct order *order, struct peer *peer, bool behind, struct writer *packet,
-                 uint64_t now_us);
+void order_write(const struct order *order, struct peer *peer, bool behind, uint32_t mark,
+                 struct writer *packet, uint64_t now_us);
 
 #endif

@@ -12,12 +12,16 @@ int paths_init(struct paths *paths, const struct paths_options *options, uint64_
         .origin = {.router_id = options->router_id,
                    .boot = options->boot,
                    .first_sequence = options->first_sequence},
-        .routes.amnesic = !options->floor,
+        .routes = {.inherits = options->inherits, .amnesic = !options->floor},
         .accept = options->accept,
         .context = options->context,
     };
     order_init(&paths->order, &paths->peers, options->floor);
-    return database_init(&paths->database, options->router_id);
+    int error = database_init(&paths->database, options->router_id);
+    /* So that our own prefixes are ours from the start. */
+    if (!error)
+        routes_compute(paths);
+    return error;
 }
 
 void paths_free(struct paths *paths)
@@ -63,6 +67,8 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
     if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
                    !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))
         peer->readdressed = paths->order.changed = true;
+    if (routed != facts->routes || peer->is.inheriting != facts->inheriting)
+        paths->order.changed |= paths->order.awaited;
     peer->is = *facts;
     if (routed && !facts->routes)
         drop_peer(paths, peer, why);
@@ -102,10 +108,13 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
     }
     for (struct reader list = mark->values[WIRE_GRANTS]; list.at != list.end && peer->is.routes;) {
         wire_get_label(&list, &label);
-        order_receive_grant(&paths->order, peer, &label);
+        order_receive_grant(&paths->order, peer, &label, mark->header.seq);
     }
-    if (newest && !(mark->pace.flags & PACE_BUSY) && flood_note_heeded(&peer->flood))
-        paths->order.changed |= paths->prefixes.awaiting;
+    bool busy = mark->pace.flags & PACE_BUSY;
+    if (newest && !busy && flood_note_heeded(&peer->flood))
+        paths->order.changed |= paths->order.awaited;
+    if (newest && mark->has[WIRE_REPORT] && order_confirm(peer, &mark->report, busy))
+        paths->order.changed |= paths->order.awaited;
     if (mark->pace.flags & PACE_SYNCED)
         routes_note_informed(&paths->routes, paths->now_us);
     return cloned;
@@ -120,7 +129,8 @@ uint64_t paths_due_us(struct paths *paths, struct peer *peer, bool behind)
 uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool behind)
 {
     return (uint8_t)((flood_is_synced(&peer->flood) ? PACE_SYNCED : 0) |
-                     (behind || paths->prefixes.contested ? PACE_BUSY : 0));
+                     (behind || paths->prefixes.contested ? PACE_BUSY : 0) |
+                     (paths->routes.inherits && !paths->routes.settled ? PACE_INHERITING : 0));
 }
 
 bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,
@@ -131,11 +141,12 @@ bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t m
     if (!peer->is.routes)
         return false;
     /* Records go first, since they explain the asks, but never crowd them out. */
-    if (peer->order.asks_unsent.members || peer->order.grants_unsent.members)
+    if (peer->order.asks_unsent.members || peer->order.grants_unsent.members ||
+        peer->order.recalling.members)
         part.end -= bytes_room(packet) / 2;
 
     bool answer = flood_write(peer, &paths->database, mark, &part, paths->now_us);
     packet->at = part.at;
-    order_write(&paths->order, peer, behind, packet, paths->now_us);
+    order_write(&paths->order, peer, behind, mark, packet, paths->now_us);
     return answer;
 }

@@ -11,6 +11,7 @@
 struct paths_options {
     uint32_t router_id, first_sequence;
     uint64_t boot, floor;
+    bool inherits;
     bool (*accept)(void *context, const struct ip_prefix *prefix);
     void *context;
 };

@@ -11,6 +11,7 @@ struct peer_facts {
     struct mesh_next_hop via[2]; /* for IPv4 and IPv6 */
     bool routes;                 /* the link is usable, and both ends take part in routing */
     bool blank;                  /* its run began with no routes */
+    bool inheriting;             /* it has routes that it knows nothing of */
     bool up;                     /* it is answering */
     bool synced;                 /* it has sent us all that it knew */
     uint32_t weight;             /* 0: none yet */
@@ -35,8 +36,11 @@ struct flood {
 
 /* See order.h: sets of targets. */
 struct order_queue {
-    struct bitset asking, asks_unsent; /* what we have asked the neighbour about */
-    struct bitset owed, grants_unsent; /* what it has asked us about */
+    struct bitset asking, asks_unsent;     /* what we have asked the neighbour about */
+    struct bitset owed, grants_unsent;     /* what it has asked us about */
+    struct bitset recalling, recalls_sent; /* those that it may still route to us; the last batch */
+    uint32_t recall_mark, heard_recall_mark; /* which carried that; and its own last batch */
+    bool heard_recall;
     uint64_t resend_us, resend_gap_us;
     uint32_t installed;
 };

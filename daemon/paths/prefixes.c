@@ -24,8 +24,6 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
 
     if (prefix->target == NONE && is_shared(database, prefix))
         prefix->target = order_add(&paths->order, prefix->id);
-    if (origin != prefix->origin)
-        prefix->accepted = accepts(paths, prefix);
     paths->order.changed |= origin != prefix->origin;
     prefix->origin = origin;
     if (prefix->target == NONE)
@@ -34,6 +32,15 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
         order_want(&paths->order, prefix->target,
                    leader == NONE ? NONE : target_at(&paths->order, leader)->wanted,
                    origin == database->self);
+}
+
+void prefixes_note_record(struct paths *paths, uint32_t slot)
+{
+    struct prefix *prefix = prefix_at(&paths->database, slot);
+
+    prefix->accepted = accepts(paths, prefix);
+    paths->order.changed = true;
+    prefixes_aim(paths, slot);
 }
 
 void prefixes_refilter(struct paths *paths)
@@ -71,7 +78,7 @@ static const struct peer *peer_at(const struct paths *paths, uint32_t link)
     return link < MESH_MAX_NEIGHBOURS ? paths->peers.all[link] : NULL;
 }
 
-static uint32_t link_for(struct paths *paths, struct prefix *prefix)
+static uint32_t next_hop_for(struct paths *paths, struct prefix *prefix)
 {
     uint32_t record = followed_record(&paths->database, prefix);
 
@@ -91,8 +98,63 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
     if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id) ||
         (target->next_label < target->label && flood_is_heeded(&paths->peers, to, record)))
         return target->installed;
-    paths->prefixes.awaiting = true;
+    paths->order.awaited = true;
     return NONE;
+}
+
+static bool all_have_heeded(const struct peers *peers, uint32_t record)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (peer->is.routes && !flood_is_heeded(peers, peer, record))
+            return false;
+    }
+    return true;
+}
+
+/* Whether some neighbour has routes that neither it nor we can answer for. */
+static bool some_are_unaccountable(const struct paths *paths)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
+        if (peer->is.routes && peer->is.inheriting)
+            return true;
+    }
+    return paths->routes.unheard;
+}
+
+static bool may_be_sent_to_us(struct paths *paths, const struct prefix *prefix)
+{
+    bool had = prefix->link != NONE;
+
+    if ((had && some_are_unaccountable(paths)) ||
+        (prefix->target != NONE && order_is_relied_on(&paths->order, prefix->target)))
+        return true;
+    for (uint32_t slot = prefix->announcers; slot != NONE;) {
+        const struct record *record = record_at(&paths->database, slot);
+        uint32_t target = target_of(&paths->database, record);
+        if (target != NONE && (had || !record->withdrawn) &&
+            order_is_relied_on(&paths->order, target) &&
+            !(record->withdrawn && all_have_heeded(&paths->peers, slot)))
+            return true;
+        slot = record->sibling;
+    }
+    return false;
+}
+
+static uint32_t link_for(struct paths *paths, struct prefix *prefix)
+{
+    uint32_t link = next_hop_for(paths, prefix);
+
+    if (prefix->origin == paths->database.self)
+        return LINK_LOCAL;
+    if (link != NONE || !prefix->accepted || !prefix->prefix.length ||
+        !may_be_sent_to_us(paths, prefix))
+        return link;
+    paths->order.awaited = true;
+    return LINK_REFUSED;
 }
 
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
@@ -102,20 +164,22 @@ bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_ch
     if (!paths->order.changed)
         return false;
     if (!*cursor)
-        paths->prefixes.awaiting = paths->prefixes.contested = false;
+        paths->order.awaited = paths->prefixes.contested = false;
     while (*cursor < paths->database.prefixes.slots) {
         struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
         if (!prefix->id)
             continue;
         uint32_t link = link_for(paths, prefix);
         *change = (struct route_change){&prefix->prefix, peer_at(paths, prefix->link),
-                                        peer_at(paths, link)};
+                                        peer_at(paths, link), link == LINK_REFUSED};
         if (link == prefix->link && !(change->to && change->to->readdressed))
             continue;
+        bool was_refused = prefix->link == LINK_REFUSED;
         paths->prefixes.routed += change->to != NULL;
         paths->prefixes.routed -= change->from != NULL;
         prefix->link = link;
-        return true;
+        if (change->from || change->to || change->refuse || was_refused)
+            return true;
     }
     for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
         peer->readdressed = false;

@@ -3,7 +3,9 @@
  * A prefix with one origin follows that router, so thousands move on one grant. One with several
  * needs an order of its own, since routers may disagree on which is nearest or alive. As routers
  * also learn of origins at different times, a prefix follows a router only to a neighbour that has
- * acted on the same record. docs/protocol.md has the argument. */
+ * acted on the same record. And while a neighbour may be sending us a prefix's packets that we
+ * cannot pass on, they are refused, lest a shorter prefix send them back. docs/protocol.md has the
+ * argument. */
 #ifndef CLOGB_PATHS_PREFIXES_H
 #define CLOGB_PATHS_PREFIXES_H
 
@@ -13,7 +15,6 @@ struct paths;
 
 struct prefixes {
     uint32_t routed; /* in the host */
-    bool awaiting;   /* some wait for a word from a neighbour */
     bool contested;  /* some follow one origin although there are several */
 };
 
@@ -21,10 +22,13 @@ struct prefixes {
 struct route_change {
     const struct ip_prefix *prefix;
     const struct peer *from, *to;
+    bool refuse; /* with no `to`: the packets are not to take a shorter prefix */
 };
 
-/* After a change to the prefix's records or target, or to the tree. */
+/* After a change to the prefix's target, or to the tree. */
 void prefixes_aim(struct paths *paths, uint32_t slot);
+/* The same after a change to one of its records. */
+void prefixes_note_record(struct paths *paths, uint32_t slot);
 void prefixes_refilter(struct paths *paths);
 /* With a cursor that starts at 0, and until it returns false. */
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);

@@ -30,7 +30,7 @@ static void note_change(struct paths *paths, uint32_t slot, const struct record 
         return;
     if (record_type(record) == RECORD_PREFIX) {
         cause_prefix(&paths->routes.cause, &paths->database, record);
-        prefixes_aim(paths, record_subject(record));
+        prefixes_note_record(paths, record_subject(record));
         return;
     }
     bool worse = !before->withdrawn && (record->withdrawn || record->weight > before->weight);
@@ -149,7 +149,7 @@ static bool some_are_unheard(const struct paths *paths)
     return false;
 }
 
-static void compute(struct paths *paths)
+void routes_compute(struct paths *paths)
 {
     struct routes *routes = &paths->routes;
     struct database *database = &paths->database;
@@ -167,6 +167,7 @@ static void compute(struct paths *paths)
         return;
     routes->computations++;
     routes->haste = HASTE_NONE;
+    paths->order.changed |= paths->order.awaited;
     routes->unheard = some_are_unheard(paths);
     /* It may not know of our restart, and still rely on labels that we have forgotten. */
     if (routes->unheard && routes->amnesic && paths->origin.restarted && !routes->settled)
@@ -191,7 +192,7 @@ static bool all_synced(const struct peers *peers)
 
 static bool looks_complete(const struct paths *paths)
 {
-    return all_synced(&paths->peers) && paths->routes.tree.count && !paths->routes.unheard &&
+    return all_synced(&paths->peers) && paths->routes.computations > 1 && !paths->routes.unheard &&
            !paths->order.waiting && !paths->origin.stale_links;
 }
 
@@ -204,6 +205,8 @@ static uint64_t settle(struct paths *paths)
     if (age_us < LEAST_SETTLE_US || (age_us < MOST_SETTLE_US && !looks_complete(paths)))
         return paths->now_us + SETTLE_CHECK_US;
     paths->routes.settled = true;
+    if (paths->routes.inherits)
+        order_promise_all(&paths->order);
     routes_outdate(&paths->routes, HASTE_ROUTINE);
     return paths->now_us;
 }
@@ -218,7 +221,7 @@ uint64_t routes_run(struct paths *paths)
         due_us = routes->computed_us + links * GAP_US_PER_LINK[routes->haste];
         due_us = max_u64(due_us, routes->informed_us);
         if (paths->now_us >= due_us) {
-            compute(paths);
+            routes_compute(paths);
             due_us = NEVER;
         }
     }
@@ -240,10 +243,10 @@ bool routes_sweep(struct paths *paths)
     struct database *database = &paths->database;
     uint32_t before = database->records.members;
 
-    compute(paths);
+    routes_compute(paths);
     flood_expire(&paths->peers, database, paths->lacking, uptime_s(paths));
     if (database->links_changed)
-        compute(paths);
+        routes_compute(paths);
     prefixes_sweep(paths);
     if (paths->now_us > paths->start_us + 2 * MOST_SETTLE_US)
         order_forget_floor(&paths->order);

@@ -21,8 +21,9 @@ struct routes {
     enum haste haste;     /* with which the tree must be computed again */
     uint64_t informed_us; /* from when we know enough to compute, or 0 */
     bool settled;
-    bool amnesic; /* we have no floor from an earlier run */
-    bool unheard; /* some router reports a link to us that we do not have */
+    bool inherits; /* an earlier run's routes, which go when we settle */
+    bool amnesic;  /* we have no floor from an earlier run */
+    bool unheard;  /* some router reports a link to us that we do not have */
     uint64_t computed_us, computations;
     struct cause cause;
 };
@@ -35,6 +36,7 @@ void routes_store(struct paths *paths, uint32_t slot, const struct wire_record *
 void routes_note_informed(struct routes *routes, uint64_t now_us);
 void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wire_label *ask);
 
+void routes_compute(struct paths *paths);
 uint64_t routes_run(struct paths *paths);
 /* Forgets what has expired, and the routers and prefixes that it leaves unused. True if that made
  * room for records that were refused, which the neighbours should then offer again. */

@@ -67,10 +67,11 @@ struct wire_about {
 };
 
 enum {
-    PACE_ANSWER = 1, /* report at once */
-    PACE_FULL = 2,   /* this is a full-size probe */
-    PACE_SYNCED = 4, /* you have confirmed all that I knew when the link came up */
-    PACE_BUSY = 8,   /* my routes do not yet follow all that I have been told */
+    PACE_ANSWER = 1,      /* report at once */
+    PACE_FULL = 2,        /* this is a full-size probe */
+    PACE_SYNCED = 4,      /* you have confirmed all that I knew when the link came up */
+    PACE_BUSY = 8,        /* my routes do not yet follow all that I have been told */
+    PACE_INHERITING = 16, /* an earlier run's routes are still in effect here */
 };
 
 struct wire_pace {

@@ -272,8 +272,15 @@ void node_unplug(struct hop *hop)
     uint32_t index = hop->interface.index;
 
     for (uint32_t destination = 0; destination < world_destinations(node->world); destination++) {
-        if (node->table[destination] == hop)
-            erase(node, destination);
+        bool adopted = bitset_has(&node->adopted, destination);
+        if (node->table[destination] != hop)
+            continue;
+        erase(node, destination);
+        /* The core does not know of such a route, so the host stands in for it. */
+        if (adopted && destination != node->world->node_count + WORLD_DEFAULT) {
+            table_write(node, destination, NULL, true);
+            bitset_add(&node->adopted, destination);
+        }
     }
     hop->interface.index = 0;
     if (node->mesh) {

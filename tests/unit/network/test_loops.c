@@ -156,6 +156,52 @@ TEST(a_restart_is_not_heard_on_the_link_in_use)
     }
 }
 
+TEST(a_lost_route_does_not_fall_back_on_a_shorter_prefix)
+{
+    enum {
+        UNPLUG,
+        CUT_OFF,
+        WITHDRAW,
+        REBOOT,
+        FAULTS
+    };
+
+    for (int fault = UNPLUG; fault < FAULTS; fault++) {
+        for (uint32_t variant = 0; variant < 4; variant++) {
+            uint32_t cover = variant % 2 ? WORLD_AGGREGATE : WORLD_DEFAULT, near = 2 - variant / 2;
+            struct topology ring;
+
+            graph_ring(&ring, 7, 1);
+            struct world *world = testbed_build(&ring, (struct mesh_options){0}, 1);
+            for (uint32_t slot = 0; slot < world->hop_count; slot++)
+                testbed_delay(&world->hops[slot], 20 * MILLISECOND);
+            world->nodes[3].services[0] = true;
+            testbed_start_all(world);
+            testbed_announce(world, 0, cover, true);
+            world_run(world, SECOND);
+            assert_int_equal(world->loops, 0);
+
+            if (fault == UNPLUG || fault == CUT_OFF)
+                testbed_break(world_hop(world, near, near + 1), true);
+            if (fault == CUT_OFF)
+                testbed_break(world_hop(world, 3, 4), true);
+            if (fault == WITHDRAW)
+                testbed_announce(world, 3, 0, false);
+            if (fault == REBOOT) {
+                table_wipe(&world->nodes[near]);
+                node_start(&world->nodes[near]);
+            }
+            world_run(world, 20 * SECOND);
+            if (fault == UNPLUG || fault == REBOOT)
+                assert_int_equal(testbed_stranded(world, world->node_count), 0);
+            /* What nobody announces any more belongs to the shorter prefix again. */
+            if (fault == WITHDRAW)
+                assert_int_equal(next_router(world, 2, world->node_count), 1);
+            testbed_finish_as(world, "fault %d, variant %u\n", fault, variant);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -163,6 +209,7 @@ int main(void)
         cmocka_unit_test(a_restart_is_heard_on_a_spare_link_only),
         cmocka_unit_test(restarts_among_random_faults),
         cmocka_unit_test(a_restart_is_not_heard_on_the_link_in_use),
+        cmocka_unit_test(a_lost_route_does_not_fall_back_on_a_shorter_prefix),
     };
 
     return cmocka_run_group_tests_name("loops", tests, NULL, NULL);
