@@ -61,26 +61,83 @@ static void move_service(struct hop *hop)
     node_apply(hop->from);
 }
 
-static void restart(struct hop *hop)
+static void move_prefix(struct hop *hop)
 {
     struct node *node = hop->from;
+    bool *service = &node->services[below(hop, WORLD_SHARED)];
 
-    if (below(hop, 2)) {
-        node->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
-        table_wipe(node);
+    /* No protocol can cover for a prefix that goes while the daemon is not running. */
+    if (node->world->now_us > node->frozen_until_us)
+        *service = !*service;
+    node_apply(node);
+}
+
+static void drain(struct hop *hop)
+{
+    hop->from->settings.no_transit = !hop->from->settings.no_transit;
+    node_apply(hop->from);
+}
+
+static void crash(struct hop *hop)
+{
+    node_start(hop->from);
+}
+
+static void reboot(struct hop *hop)
+{
+    table_wipe(hop->from);
+    node_start(hop->from);
+}
+
+static void replace(struct hop *hop)
+{
+    hop->from->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
+    reboot(hop);
+}
+
+static void restart(struct hop *hop)
+{
+    (below(hop, 2) ? replace : crash)(hop);
+}
+
+#define FAULT(name)                                                                                \
+    {                                                                                              \
+        name, #name                                                                                \
     }
-    node_start(node);
+
+/* Each kind of churn draws from a longer start of this list. */
+static const struct {
+    void (*strike)(struct hop *hop);
+    const char *name;
+} FAULTS[] = {
+    FAULT(spoil),  FAULT(spoil),        FAULT(cut),     FAULT(mend),        FAULT(mend),
+    FAULT(mend),   FAULT(mend),         FAULT(unplug),  FAULT(reprice),     FAULT(delay),
+    FAULT(freeze), FAULT(move_service), FAULT(restart), FAULT(move_prefix), FAULT(move_prefix),
+    FAULT(drain),  FAULT(crash),        FAULT(reboot),  FAULT(replace),
+};
+
+enum {
+    FAULTS_BEFORE_RESTART = 12,
+};
+
+static void strike(struct world *world, size_t choices)
+{
+    struct hop *hop = &world->hops[clogb_random_below(&world->random, world->hop_count)];
+    size_t fault = (size_t)below(hop, choices);
+
+    if (world->on_fault)
+        world->on_fault(hop, FAULTS[fault].name);
+    FAULTS[fault].strike(hop);
 }
 
 void churn_strike(struct world *world, bool restarts)
 {
-    static void (*const FAULTS[])(struct hop *) = {
-        spoil,  spoil,   cut,   mend,   mend,         mend,    mend,
-        unplug, reprice, delay, freeze, move_service, restart,
-    };
-    struct hop *hop = &world->hops[clogb_random_below(&world->random, world->hop_count)];
+    strike(world, FAULTS_BEFORE_RESTART + (size_t)restarts);
+}
 
-    FAULTS[below(hop, sizeof(FAULTS) / sizeof(*FAULTS) - !restarts)](hop);
+void churn_strike_widely(struct world *world)
+{
+    strike(world, sizeof(FAULTS) / sizeof(*FAULTS));
 }
 
 void churn_mend(struct world *world)

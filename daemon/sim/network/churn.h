@@ -8,6 +8,9 @@
  * delays or freezes it, or moves a service. With `restarts` it may also restart a router, with or
  * without its identity. */
 void churn_strike(struct world *world, bool restarts);
+/* The same, but it may also drain a router, move the aggregate or the default route, or reboot a
+ * router, which empties its table. */
+void churn_strike_widely(struct world *world);
 /* Makes every link deliver, and plugs it in. Costs, drains and services stay. */
 void churn_mend(struct world *world);
 

@@ -93,6 +93,7 @@ struct world {
     void (*on_event)(struct node *node, const struct mesh_event *event);
     void (*on_send)(struct hop *hop, const struct mesh_datagram *datagram);
     void (*on_loop)(struct node *node, uint32_t destination);
+    void (*on_fault)(const struct hop *hop, const char *name); /* of churn.h, before it strikes */
     void *context;
 };
 

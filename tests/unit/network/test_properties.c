@@ -1,5 +1,8 @@
 /* On random graphs and fault sequences: no loop at any instant, and in the end all routers agree,
- * on the best paths. */
+ * on the best paths.
+ *
+ * Each test runs CLOGB_SEEDS seeds from CLOGB_FIRST_SEED on, and names all that fail.
+ * CLOGB_EVENTS=1 prints what happens. An argument is a pattern for the tests to run. */
 #include "testbed.h"
 
 #include "sim/network/churn.h"
@@ -8,6 +11,7 @@
 
 enum {
     MOST_ROUTERS = TESTBED_MOST_ROUTERS,
+    WIDE_FAULTS = 36,
 };
 
 static const uint64_t FAR = UINT64_MAX / 4;
@@ -22,7 +26,8 @@ static void shortest_distances(const struct world *world,
         distance[i / count][i % count] = i / count == i % count ? 0 : FAR;
     for (const struct hop *hop = world->hops; hop < world->hops + world->hop_count; hop++) {
         assert_int_equal(link_of(hop).state, MESH_LINK_UP);
-        distance[hop->from->number][hop->to->number] = link_of(hop).weight;
+        uint64_t *direct = &distance[hop->from->number][hop->to->number];
+        *direct = min_u64(*direct, link_of(hop).weight);
     }
     for (uint32_t via = 0; via < count; via++) {
         for (uint32_t i = 0; i < count * count; i++) {
@@ -39,7 +44,7 @@ static bool on_best_paths(const struct world *world)
 
     shortest_distances(world, distance);
     for (uint32_t from = 0; from < world->node_count; from++) {
-        for (uint32_t to = 0; to < world->node_count + WORLD_SERVICES; to++) {
+        for (uint32_t to = 0; to < world_destinations(world); to++) {
             uint64_t best = FAR, weight = 0;
             for (uint32_t origin = 0; origin < world->node_count; origin++) {
                 if (table_arrives(&world->nodes[origin], to))
@@ -55,40 +60,137 @@ static bool on_best_paths(const struct world *world)
     return true;
 }
 
-static struct world *churned(uint64_t seed, bool restarts)
+static bool all_links_up(const struct world *world)
+{
+    uint32_t up = 0;
+    struct mesh_link link;
+
+    for (const struct hop *hop = world->hops; hop < world->hops + world->hop_count; hop++) {
+        for (size_t cursor = 0; mesh_next_link(hop->from->mesh, &cursor, &link);) {
+            up += link.interface == hop->interface.index &&
+                  link.router_id == hop->to->options.router_id && link.state == MESH_LINK_UP;
+        }
+    }
+    return up == world->hop_count;
+}
+
+/* Frees the world, and says what was wrong with it. */
+static bool ends_well(struct world *world, uint64_t seed)
+{
+    bool agreed = on_best_paths(world);
+
+    /* Weights go on improving for minutes, so look for a moment when none is on its way. */
+    for (int tries = 0; !agreed && tries < 50; tries++) {
+        world_run(world, SECOND);
+        agreed = on_best_paths(world);
+    }
+    uint64_t loops = world->loops + world->looped;
+    if (!agreed)
+        print_error("seed %d: the routers never agreed on the best paths\n", (int)seed);
+    if (loops)
+        print_error("seed %d: %d loops\n", (int)seed, (int)loops);
+    world_free(world);
+    return agreed && !loops;
+}
+
+static bool survives_churn(uint64_t seed, bool restarts)
 {
     struct world *world = testbed_churned(seed, restarts);
 
     churn_mend(world);
     world_run(world, 30 * SECOND);
-    /* Weights go on improving for minutes, so look for a moment when none is on its way. */
-    for (int tries = 0; !on_best_paths(world); tries++) {
-        if (tries == 50)
-            fail_msg("seed %d: the routers never agreed on the best paths", (int)seed);
-        world_run(world, SECOND);
+    return ends_well(world, seed);
+}
+
+static bool survives_faults(uint64_t seed)
+{
+    return survives_churn(seed, false);
+}
+
+static bool survives_restarts(uint64_t seed)
+{
+    return survives_churn(seed, true);
+}
+
+/* Small, so that a seed is cheap and faults meet. Odd seeds start with nested prefixes. */
+static struct world *wide_world(uint64_t seed)
+{
+    uint32_t routers = 4 + (uint32_t)(seed % 5);
+    struct topology topology;
+
+    graph_scattered(&topology, routers, routers + seed % 3, false, seed);
+    for (size_t link = 0; link < 1 + seed / 2 % 3; link++)
+        graph_join(&topology, topology.links[link].a, topology.links[link].b);
+
+    struct world *world = testbed_build(&topology, (struct mesh_options){0}, seed);
+    struct clogb_random *random = &world->random;
+    for (uint32_t slot = 0; slot < world->hop_count; slot += 2) {
+        if (clogb_random_below(random, 3))
+            testbed_delay(&world->hops[slot], 1 + clogb_random_below(random, 40 * MILLISECOND));
     }
-    if (world->loops)
-        fail_msg("seed %d: %d loops", (int)seed, (int)world->loops);
+    for (int i = 0; i < WORLD_SHARED; i++) {
+        struct node *node = &world->nodes[clogb_random_below(random, routers)];
+        node->services[clogb_random_below(random, seed % 2 ? WORLD_SHARED : WORLD_SERVICES)] = true;
+    }
+    for (uint32_t number = 0; number < routers; number++)
+        node_start(&world->nodes[number]);
+    world_run(world, 4 * SECOND);
     return world;
 }
 
-static uint64_t seeds(void)
+static bool survives_everything(uint64_t seed)
 {
-    const char *text = getenv("CLOGB_SEEDS");
+    struct world *world = wide_world(seed);
 
-    return text ? strtoull(text, NULL, 10) : 30;
+    for (int fault = 0; fault < WIDE_FAULTS; fault++) {
+        churn_strike_widely(world);
+        world_run(world,
+                  clogb_random_below(&world->random, fault % 3 ? 50 * MILLISECOND : 2 * SECOND));
+    }
+    churn_mend(world);
+    /* Long enough for a freeze to end, and for a restarted router to drop what it adopted. */
+    world_run(world, 12 * SECOND);
+    for (int tries = 0; !all_links_up(world) && tries < 50; tries++)
+        world_run(world, SECOND);
+    return ends_well(world, seed);
+}
+
+static uint64_t setting(const char *name, uint64_t otherwise)
+{
+    const char *text = getenv(name);
+    char *end;
+
+    if (!text)
+        return otherwise;
+    uint64_t value = strtoull(text, &end, 10);
+    if (end == text || *end)
+        fail_msg("%s is \"%s\", not a number", name, text);
+    return value;
+}
+
+static void for_each_seed(bool (*survives)(uint64_t seed))
+{
+    uint64_t first = setting("CLOGB_FIRST_SEED", 1), count = setting("CLOGB_SEEDS", 30), failed = 0;
+
+    for (uint64_t seed = first; seed < first + count; seed++)
+        failed += !survives(seed);
+    if (failed)
+        fail_msg("%d of %d seeds failed", (int)failed, (int)count);
 }
 
 TEST(faults_never_make_a_loop_and_end_in_the_best_paths)
 {
-    for (uint64_t seed = 1; seed <= seeds(); seed++)
-        testbed_finish(churned(seed, false));
+    for_each_seed(survives_faults);
 }
 
 TEST(nor_do_restarts_among_them)
 {
-    for (uint64_t seed = 1; seed <= seeds(); seed++)
-        testbed_finish(churned(seed, true));
+    for_each_seed(survives_restarts);
+}
+
+TEST(nor_does_everything_at_once)
+{
+    for_each_seed(survives_everything);
 }
 
 TEST(the_simulator_sees_a_loop_that_is_there)
@@ -103,13 +205,16 @@ TEST(the_simulator_sees_a_loop_that_is_there)
     world_free(world);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(faults_never_make_a_loop_and_end_in_the_best_paths),
         cmocka_unit_test(nor_do_restarts_among_them),
+        cmocka_unit_test(nor_does_everything_at_once),
         cmocka_unit_test(the_simulator_sees_a_loop_that_is_there),
     };
 
+    if (argc > 1)
+        cmocka_set_test_filter(argv[1]);
     return cmocka_run_group_tests_name("properties", tests, NULL, NULL);
 }

@@ -11,6 +11,12 @@ static void print_event(struct node *node, const struct mesh_event *event)
     printf("%10.6f r%u: %s\n", seconds(node->world->now_us), node->number, event->text);
 }
 
+static void print_fault(const struct hop *hop, const char *name)
+{
+    printf("%10.6f FAULT %s at r%u, %s\n", seconds(hop->from->world->now_us), name,
+           hop->from->number, hop->interface.name);
+}
+
 static void print_loop(struct node *node, uint32_t destination)
 {
     struct ip_prefix prefix = table_prefix(node->world, destination);
@@ -35,6 +41,7 @@ struct world *testbed_build(struct topology *topology, struct mesh_options optio
     topology_free(topology);
     if (getenv("CLOGB_EVENTS")) {
         world->on_event = print_event;
+        world->on_fault = print_fault;
         world->on_loop = print_loop;
     }
     return world;
