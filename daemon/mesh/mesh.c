@@ -59,7 +59,6 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
         mesh_free(mesh);
         return error;
     }
-    mesh->kept_floor = mesh->paths.order.floor;
     mesh_configure(mesh, &(struct mesh_settings){0});
     *made = mesh;
     return 0;
@@ -113,7 +112,9 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .via = {{index, link_gateway(link, IP_V4)}, {index, link_gateway(link, IP_V6)}},
         .routes = usable && !((mesh->station.flags | link->about.flags) & ABOUT_MEASURING),
         .blank = link->about.flags & ABOUT_BLANK,
-        .inheriting = link->theirs.flags & PACE_INHERITING,
+        .inheriting = link->meter.heard ? link->theirs.flags & PACE_INHERITING
+                                        : !(link->about.flags & ABOUT_BLANK),
+        .waiting = link->theirs.flags & PACE_WAITING,
         .up = link->liveness.state == MESH_LINK_UP,
         .synced = link->theirs.flags & PACE_SYNCED,
         .weight = neighbour->weight.total,
@@ -331,8 +332,11 @@ static void follow_address(struct mesh *mesh, const struct link *link)
     /* A router that lost its state comes back at its old address under a new identity. */
     for (uint32_t at = 0; (other = next_neighbour(mesh, &at));) {
         if (&other->link != link && other->link.interface == link->interface &&
-            ip_address_equal(&other->link.address, &link->address))
+            ip_address_equal(&other->link.address, &link->address) &&
+            link_is_usable(&other->link)) {
+            order_doubt_peer(&mesh->paths.order, &other->peer, true);
             take_down(mesh, other, LIVENESS_REPLACED);
+        }
     }
     if (mesh->host.link_open)
         mesh->host.link_open(mesh->host.context, link->number, link->interface->index,
@@ -520,9 +524,11 @@ static uint64_t run_paths(struct mesh *mesh)
         sweep(mesh);
     due_us = min_u64(due_us, routes_run(paths));
     export(mesh);
-    if (paths->routes.settled && !settled)
+    if (paths->routes.settled && !settled) {
         event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_SETTLED},
                    "settled with %u routes", paths->prefixes.routed);
+        routes_disinherit(paths);
+    }
     return due_us;
 }
 

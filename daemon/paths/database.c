@@ -193,6 +193,7 @@ void database_read(const struct database *database, uint32_t slot, struct wire_r
         record->peer = (uint32_t)router_at(database, record_subject(stored))->id;
     } else {
         record->prefix = prefix_at(database, record_subject(stored))->prefix;
+        record->shared = prefix_at(database, record_subject(stored))->target != NONE;
     }
 }
 

@@ -34,7 +34,7 @@ struct router {
 };
 
 #define LINK_REFUSED (NONE - 1)
-#define LINK_LOCAL (NONE - 2)
+#define LINK_OTHER (NONE - 2) /* the host has a route that is not of our making */
 
 struct prefix {
     uint64_t id;
@@ -44,7 +44,7 @@ struct prefix {
     uint32_t origin;     /* the nearest of them, or NONE */
     uint32_t target;     /* of its own, once it has had several origins; or NONE */
     uint32_t follows;    /* the target whose next hop it takes, or NONE */
-    uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_LOCAL */
+    uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_OTHER */
 };
 
 struct database {

@@ -104,7 +104,7 @@ bool flood_is_news(struct peer *peer, const struct database *database,
     int order = record_compare(record, &stored);
     if (order < 0)
         queue(peer, *slot, false);
-    else if (order == 0)
+    else if (order == 0 && (record->shared || !stored.shared))
         unqueue(&peer->flood, *slot);
     return order > 0;
 }

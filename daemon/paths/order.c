@@ -235,17 +235,17 @@ void order_drop_peer(struct order *order, struct peer *peer)
     order_clear_queue(&peer->order);
 }
 
-void order_doubt_peer(struct order *order, struct peer *peer)
+void order_doubt_peer(struct order *order, struct peer *peer, bool replaced)
 {
     for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         struct target *target = target_at(order, slot);
-        if (target->id && same_router(order, target->installed, peer->number) &&
-            target->next_boot != peer->is.boot) {
-            target->next_label = NO_LABEL;
-            if (peer->is.blank)
-                set_hops(order, target, target->wanted, NONE);
-            advance(order, slot);
-        }
+        if (!target->id || !same_router(order, target->installed, peer->number) ||
+            (!replaced && target->next_boot == peer->is.boot))
+            continue;
+        target->next_label = NO_LABEL;
+        if (replaced || peer->is.blank)
+            set_hops(order, target, target->wanted, NONE);
+        advance(order, slot);
     }
 }
 

@@ -59,10 +59,10 @@ void order_remove(struct order *order, uint32_t slot);
 /* Says where the target's packets should go: nowhere further if `here`, else to `peer` or NONE. */
 void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here);
 
-/* The link is gone; or it has a new session, and if its router has restarted, what that granted
- * over any link must be asked for again. */
+/* The link is gone; or its router may have restarted or been `replaced`, and what an earlier run
+ * granted over any link must be asked for again. */
 void order_drop_peer(struct order *order, struct peer *peer);
-void order_doubt_peer(struct order *order, struct peer *peer);
+void order_doubt_peer(struct order *order, struct peer *peer, bool replaced);
 void order_clear_queue(struct order_queue *queue);
 
 /* Returns true if the neighbour has asked before, and is still waiting. */

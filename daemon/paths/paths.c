@@ -67,8 +67,11 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
     if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
                    !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))
         peer->readdressed = paths->order.changed = true;
-    if (routed != facts->routes || peer->is.inheriting != facts->inheriting)
+    if (routed != facts->routes || peer->is.synced != facts->synced ||
+        peer->is.inheriting != facts->inheriting) {
         paths->order.changed |= paths->order.awaited;
+        routes_outdate(&paths->routes, paths->routes.waiting ? HASTE_AWAITED : HASTE_NONE);
+    }
     peer->is = *facts;
     if (routed && !facts->routes)
         drop_peer(paths, peer, why);
@@ -80,7 +83,21 @@ void paths_doubt_peer(struct paths *paths, struct peer *peer)
 {
     if (peer->is.routes)
         flood_start(peer, &paths->database);
-    order_doubt_peer(&paths->order, peer);
+    order_doubt_peer(&paths->order, peer, false);
+}
+
+/* True if it shows a clone of this router. */
+static bool take_record(struct paths *paths, struct peer *peer, const struct wire_record *record)
+{
+    uint32_t slot;
+    bool news = flood_is_news(peer, &paths->database, record, &slot);
+
+    if (news)
+        routes_store(paths, slot, record, peer);
+    if (record->shared)
+        prefixes_share(paths, wire_prefix_id(&record->prefix));
+    return news && record->origin == paths->origin.router_id &&
+           originate_conflict(&paths->origin, record, paths->now_us);
 }
 
 bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_contents *mark,
@@ -89,15 +106,10 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
     struct wire_record record;
     struct wire_label label;
     bool cloned = false;
-    uint32_t slot;
 
     for (struct reader list = mark->values[WIRE_RECORDS]; list.at != list.end;) {
         wire_get_record(&list, &record);
-        if (!record.type || !flood_is_news(peer, &paths->database, &record, &slot))
-            continue;
-        routes_store(paths, slot, &record, peer);
-        if (record.origin == paths->origin.router_id &&
-            originate_conflict(&paths->origin, &record, paths->now_us)) {
+        if (record.type && take_record(paths, peer, &record)) {
             *clone = record;
             cloned = true;
         }
@@ -130,7 +142,8 @@ uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool beh
 {
     return (uint8_t)((flood_is_synced(&peer->flood) ? PACE_SYNCED : 0) |
                      (behind || paths->prefixes.contested ? PACE_BUSY : 0) |
-                     (paths->routes.inherits && !paths->routes.settled ? PACE_INHERITING : 0));
+                     (paths->routes.inherits ? PACE_INHERITING : 0) |
+                     (paths->routes.waiting ? PACE_WAITING : 0));
 }
 
 bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,

@@ -1,5 +1,27 @@
 #include "paths/peers.h"
 
+bool peers_inherit(const struct peers *peers)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (peer->is.routes && peer->is.inheriting)
+            return true;
+    }
+    return false;
+}
+
+bool peers_wait(const struct peers *peers)
+{
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
+        if (peer->is.routes && peer->is.waiting)
+            return true;
+    }
+    return false;
+}
+
 bool peers_route_to(const struct peers *peers, uint32_t router_id)
 {
     const struct peer *peer;

@@ -12,6 +12,7 @@ struct peer_facts {
     bool routes;                 /* the link is usable, and both ends take part in routing */
     bool blank;                  /* its run began with no routes */
     bool inheriting;             /* it has routes that it knows nothing of */
+    bool waiting;                /* for us to settle */
     bool up;                     /* it is answering */
     bool synced;                 /* it has sent us all that it knew */
     uint32_t weight;             /* 0: none yet */
@@ -71,6 +72,9 @@ static inline struct peer *next_peer(const struct peers *peers, uint32_t *at)
     return NULL;
 }
 
+/* Whether any neighbour is inheriting; and whether any waits for us. */
+bool peers_inherit(const struct peers *peers);
+bool peers_wait(const struct peers *peers);
 bool peers_route_to(const struct peers *peers, uint32_t router_id);
 /* The usable link to that router with the least weight, or NULL. */
 struct peer *peers_best(const struct peers *peers, uint32_t router_id);

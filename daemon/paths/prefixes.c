@@ -43,6 +43,30 @@ void prefixes_note_record(struct paths *paths, uint32_t slot)
     prefixes_aim(paths, slot);
 }
 
+uint32_t prefixes_share(struct paths *paths, uint64_t id)
+{
+    uint32_t slot = table_find(&paths->database.prefixes, id);
+
+    if (slot == NONE)
+        return NONE;
+    struct prefix *prefix = prefix_at(&paths->database, slot);
+    if (prefix->target == NONE) {
+        prefix->target = order_add(&paths->order, id);
+        prefixes_aim(paths, slot);
+    }
+    return prefix->target;
+}
+
+void prefixes_inherit(struct paths *paths)
+{
+    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (prefix->id && prefix->link == NONE)
+            prefix->link = LINK_OTHER;
+    }
+    paths->order.changed = true;
+}
+
 void prefixes_refilter(struct paths *paths)
 {
     for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
@@ -85,7 +109,8 @@ static uint32_t next_hop_for(struct paths *paths, struct prefix *prefix)
     /* A prefix that has just got a target of its own follows its old origin until that is ready. */
     if (prefix->target != NONE) {
         const struct target *own = target_at(&paths->order, prefix->target);
-        if (own->installed != NONE || own->wanted == NONE || record == NONE)
+        if (own->installed != NONE || own->wanted == NONE || record == NONE ||
+            !peer_at(paths, prefix->link))
             prefix->follows = prefix->target;
         else
             paths->prefixes.contested |= is_shared(&paths->database, prefix);
@@ -95,8 +120,11 @@ static uint32_t next_hop_for(struct paths *paths, struct prefix *prefix)
 
     const struct target *target = target_at(&paths->order, prefix->follows);
     const struct peer *from = peer_at(paths, prefix->link), *to = peer_at(paths, target->installed);
-    if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id) ||
-        (target->next_label < target->label && flood_is_heeded(&paths->peers, to, record)))
+    if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id))
+        return target->installed;
+    /* To an earlier run it may have been a target of its own, which the neighbour will say. */
+    if (target->next_label < target->label && flood_is_heeded(&paths->peers, to, record) &&
+        (to->is.synced || !paths->routes.inherits))
         return target->installed;
     paths->order.awaited = true;
     return NONE;
@@ -113,23 +141,12 @@ static bool all_have_heeded(const struct peers *peers, uint32_t record)
     return true;
 }
 
-/* Whether some neighbour has routes that neither it nor we can answer for. */
-static bool some_are_unaccountable(const struct paths *paths)
-{
-    const struct peer *peer;
-
-    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
-        if (peer->is.routes && peer->is.inheriting)
-            return true;
-    }
-    return paths->routes.unheard;
-}
-
 static bool may_be_sent_to_us(struct paths *paths, const struct prefix *prefix)
 {
     bool had = prefix->link != NONE;
 
-    if ((had && some_are_unaccountable(paths)) ||
+    if ((had &&
+         (paths->routes.inherits || paths->routes.unheard || peers_inherit(&paths->peers))) ||
         (prefix->target != NONE && order_is_relied_on(&paths->order, prefix->target)))
         return true;
     for (uint32_t slot = prefix->announcers; slot != NONE;) {
@@ -149,7 +166,7 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
     uint32_t link = next_hop_for(paths, prefix);
 
     if (prefix->origin == paths->database.self)
-        return LINK_LOCAL;
+        return LINK_OTHER;
     if (link != NONE || !prefix->accepted || !prefix->prefix.length ||
         !may_be_sent_to_us(paths, prefix))
         return link;

@@ -29,6 +29,11 @@ struct route_change {
 void prefixes_aim(struct paths *paths, uint32_t slot);
 /* The same after a change to one of its records. */
 void prefixes_note_record(struct paths *paths, uint32_t slot);
+/* Makes the prefix with that id a target of its own, as it is to a neighbour. Returns the target,
+ * or NONE if there is no such prefix. */
+uint32_t prefixes_share(struct paths *paths, uint64_t id);
+/* An earlier run's routes are about to go, and may have been for any prefix. */
+void prefixes_inherit(struct paths *paths);
 void prefixes_refilter(struct paths *paths);
 /* With a cursor that starts at 0, and until it returns false. */
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);

@@ -9,6 +9,8 @@ static const uint64_t GAP_US_PER_LINK[] = {
 /* An earlier run's routes are kept for at least the first, until ours look complete, and for at
  * most the second. */
 static const uint64_t LEAST_SETTLE_US = 3 * SECOND, MOST_SETTLE_US = 20 * SECOND;
+/* While a neighbour waits for that, it forwards nothing and ours cannot be complete. */
+static const uint64_t HURRIED_SETTLE_US = 4 * SECOND;
 /* Neighbours may still route through an earlier run. This is their time to notice the new one and
  * to say which labels they rely on. */
 static const uint64_t FIRST_ROUTES_US = 800 * MILLISECOND;
@@ -66,19 +68,13 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
     struct database *database = &paths->database;
     struct routes *routes = &paths->routes;
     uint32_t slot = table_find(&paths->order.targets, ask->target);
+    uint32_t router = table_find(&database->routers, ask->target);
 
-    if (slot == NONE) {
-        uint32_t router = table_find(&database->routers, ask->target);
-        uint32_t prefix = table_find(&database->prefixes, ask->target);
-        if (router == NONE && prefix == NONE)
-            return;
-        slot = order_add(&paths->order, ask->target);
-        *(router != NONE ? &router_at(database, router)->target
-                         : &prefix_at(database, prefix)->target) = slot;
-        if (router != NONE)
-            routes_outdate(routes, HASTE_AWAITED);
-        else
-            prefixes_aim(paths, prefix);
+    if (slot == NONE && router != NONE) {
+        slot = router_at(database, router)->target = order_add(&paths->order, ask->target);
+        routes_outdate(routes, HASTE_AWAITED);
+    } else if (slot == NONE) {
+        slot = prefixes_share(paths, ask->target);
     }
     /* If the neighbour is kept waiting, it may know news that we have put off. */
     if (slot != NONE && order_receive_ask(&paths->order, peer, slot, ask->label) && routes->haste)
@@ -149,6 +145,18 @@ static bool some_are_unheard(const struct paths *paths)
     return false;
 }
 
+/* With no floor, we must be sure that nobody relies on labels that we have forgotten. A neighbour
+ * may if it has not heard of our restart, or if it has forgotten its own routes too. */
+static bool must_wait(struct paths *paths)
+{
+    struct routes *routes = &paths->routes;
+
+    routes->waiting =
+        !routes->begun && !routes->inherits && !routes->settled && peers_inherit(&paths->peers);
+    return routes->waiting ||
+           (routes->unheard && routes->amnesic && paths->origin.restarted && !routes->settled);
+}
+
 void routes_compute(struct paths *paths)
 {
     struct routes *routes = &paths->routes;
@@ -169,9 +177,9 @@ void routes_compute(struct paths *paths)
     routes->haste = HASTE_NONE;
     paths->order.changed |= paths->order.awaited;
     routes->unheard = some_are_unheard(paths);
-    /* It may not know of our restart, and still rely on labels that we have forgotten. */
-    if (routes->unheard && routes->amnesic && paths->origin.restarted && !routes->settled)
+    if (must_wait(paths))
         return;
+    routes->begun = routes->computations > 1;
     want_routers(paths, hops);
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++)
         prefixes_aim(paths, slot);
@@ -192,23 +200,27 @@ static bool all_synced(const struct peers *peers)
 
 static bool looks_complete(const struct paths *paths)
 {
-    return all_synced(&paths->peers) && paths->routes.computations > 1 && !paths->routes.unheard &&
+    return all_synced(&paths->peers) && paths->routes.begun && !paths->routes.unheard &&
            !paths->order.waiting && !paths->origin.stale_links;
 }
 
 static uint64_t settle(struct paths *paths)
 {
     uint64_t age_us = paths->now_us - paths->start_us;
+    uint64_t most_us =
+        paths->routes.inherits && peers_wait(&paths->peers) ? HURRIED_SETTLE_US : MOST_SETTLE_US;
 
     if (paths->routes.settled)
         return NEVER;
-    if (age_us < LEAST_SETTLE_US || (age_us < MOST_SETTLE_US && !looks_complete(paths)))
+    if (age_us < LEAST_SETTLE_US || (age_us < most_us && !looks_complete(paths)))
         return paths->now_us + SETTLE_CHECK_US;
     paths->routes.settled = true;
-    if (paths->routes.inherits)
+    routes_compute(paths);
+    if (paths->routes.inherits) {
         order_promise_all(&paths->order);
-    routes_outdate(&paths->routes, HASTE_ROUTINE);
-    return paths->now_us;
+        prefixes_inherit(paths);
+    }
+    return NEVER;
 }
 
 uint64_t routes_run(struct paths *paths)
@@ -226,6 +238,12 @@ uint64_t routes_run(struct paths *paths)
         }
     }
     return min_u64(due_us, settle(paths));
+}
+
+void routes_disinherit(struct paths *paths)
+{
+    paths->routes.inherits = false;
+    paths->order.changed |= paths->order.awaited;
 }
 
 static void forget_target(struct paths *paths, uint32_t target)

@@ -21,9 +21,10 @@ struct routes {
     enum haste haste;     /* with which the tree must be computed again */
     uint64_t informed_us; /* from when we know enough to compute, or 0 */
     bool settled;
-    bool inherits; /* an earlier run's routes, which go when we settle */
-    bool amnesic;  /* we have no floor from an earlier run */
-    bool unheard;  /* some router reports a link to us that we do not have */
+    bool inherits;       /* an earlier run's routes, which go once we have settled */
+    bool begun, waiting; /* targets have been aimed; or not, for a neighbour that is inheriting */
+    bool amnesic;        /* we have no floor from an earlier run */
+    bool unheard;        /* some router reports a link to us that we do not have */
     uint64_t computed_us, computations;
     struct cause cause;
 };
@@ -38,6 +39,8 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
 
 void routes_compute(struct paths *paths);
 uint64_t routes_run(struct paths *paths);
+/* The host has removed what was left of an earlier run's routes. */
+void routes_disinherit(struct paths *paths);
 /* Forgets what has expired, and the routers and prefixes that it leaves unused. True if that made
  * room for records that were refused, which the neighbours should then offer again. */
 bool routes_sweep(struct paths *paths);

@@ -9,6 +9,7 @@ enum {
     RECORD_TYPE_MASK = 0x3f,
     RECORD_URGENT = 0x40,
     RECORD_WITHDRAWN = 0x80,
+    PREFIX_SHARED = 1,
     LABEL_SIZE = 16,
 };
 
@@ -287,6 +288,7 @@ void wire_get_record(struct reader *list, struct wire_record *record)
         break;
     case RECORD_PREFIX:
         get_prefix(&body, &record->prefix);
+        record->shared = body.at < body.end && bytes_get(&body, 1) & PREFIX_SHARED;
         break;
     default:
         record->type = 0;
@@ -314,6 +316,8 @@ bool wire_put_record(struct writer *list, const struct wire_record *record)
     } else {
         bytes_put(&entry, record->prefix.length, 1);
         put_address(&entry, &record->prefix.address);
+        if (record->shared)
+            bytes_put(&entry, PREFIX_SHARED, 1);
     }
     if (entry.failed)
         return false;

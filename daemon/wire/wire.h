@@ -72,6 +72,7 @@ enum {
     PACE_SYNCED = 4,      /* you have confirmed all that I knew when the link came up */
     PACE_BUSY = 8,        /* my routes do not yet follow all that I have been told */
     PACE_INHERITING = 16, /* an earlier run's routes are still in effect here */
+    PACE_WAITING = 32,    /* I have no routes, and make none until those of yours are gone */
 };
 
 struct wire_pace {
@@ -102,6 +103,7 @@ struct wire_record {
     uint8_t type;
     bool withdrawn, urgent;
     struct ip_prefix prefix; /* RECORD_PREFIX */
+    bool shared;             /* to the sender it is a target of its own */
     uint16_t delivery;       /* RECORD_LINK */
     uint32_t peer, weight;
     uint32_t origin, seq;

@@ -53,23 +53,25 @@ static void freeze(struct hop *hop)
     node_freeze(hop->from, below(hop, 2 * SECOND));
 }
 
+static void toggle(struct node *node, uint64_t service)
+{
+    struct hop *const *shorter = node->table + node->world->node_count;
+    bool covered = shorter[WORLD_AGGREGATE] || shorter[WORLD_DEFAULT];
+
+    /* If a prefix goes while the daemon is not running, nothing can keep a shorter one off it. */
+    if (!covered || node->world->now_us > node->frozen_until_us)
+        node->services[service] = !node->services[service];
+    node_apply(node);
+}
+
 static void move_service(struct hop *hop)
 {
-    bool *service = &hop->from->services[below(hop, WORLD_SERVICES)];
-
-    *service = !*service;
-    node_apply(hop->from);
+    toggle(hop->from, below(hop, WORLD_SERVICES));
 }
 
 static void move_prefix(struct hop *hop)
 {
-    struct node *node = hop->from;
-    bool *service = &node->services[below(hop, WORLD_SHARED)];
-
-    /* No protocol can cover for a prefix that goes while the daemon is not running. */
-    if (node->world->now_us > node->frozen_until_us)
-        *service = !*service;
-    node_apply(node);
+    toggle(hop->from, below(hop, WORLD_SHARED));
 }
 
 static void drain(struct hop *hop)
@@ -91,6 +93,9 @@ static void reboot(struct hop *hop)
 
 static void replace(struct hop *hop)
 {
+    /* A router that has lost its identity cannot know which neighbours have yet to hear of it. */
+    for (uint32_t i = 0; i < hop->from->hop_count; i++)
+        mend(hop->from->hops[i]);
     hop->from->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
     reboot(hop);
 }

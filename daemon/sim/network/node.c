@@ -76,7 +76,11 @@ static void host_route(void *context, const struct ip_prefix *prefix,
         return;
     table_write(node, destination, via && !unreachable ? hop_by_index(node, via->interface) : NULL,
                 unreachable);
-    table_check(node, destination);
+    /* After the kernel has erased routes, the core has its turn first. */
+    if (node->unchecked.members)
+        bitset_add(&node->unchecked, destination);
+    else
+        table_check(node, destination);
 }
 
 static void host_keep_floor(void *context, uint64_t floor)
