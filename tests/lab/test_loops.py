@@ -1,11 +1,12 @@
 """What keeps packets from looping: unreachable routes, and the floor that a run leaves behind."""
+import json
 import signal
 
 import pytest
 
 from counters_rig import send_udp
-from daemon_checks import ALL_WIRES, METRIC, PROTOCOL, our_routes
-from labkit import IPV4, IPV6, TEST_PORT, wait_until
+from daemon_checks import ALL_WIRES, METRIC, PROTOCOL, follow, our_routes
+from labkit import IPV4, IPV6, TEST_PORT, Stream, wait_until
 
 
 def refused(router):
@@ -88,3 +89,37 @@ def test_the_router_is_not_blamed_for_an_unreachable_route(lab):
         pytest.skip("the router had settled before the packets were sent")
     wait_until(lambda: a.link("to1")["not_forwarded"] >= before["not_forwarded"] + 3, "the drops")
     assert a.link("to1")["not_forwarded"] == before["not_forwarded"] + 3
+
+
+def expired(lab):
+    """How many packets have run out of hops anywhere."""
+    counts = [json.loads(router.run("nstat", "-asjz", "IpInHdrErrors", "Ip6InHdrErrors"))["kernel"]
+              for router in lab.routers]
+    return sum(sum(each.values()) for each in counts)
+
+
+@pytest.mark.parametrize("family, default", [(IPV4, "0.0.0.0/0"), (IPV6, "::/0")],
+                         ids=["ipv4", "ipv6"])
+def test_a_prefix_that_loses_its_link_does_not_loop_along_the_default(lab, family, default):
+    # The way round is slow, so c sends to b for a while after b has lost its link. Between those
+    # two there is no delay, so a packet that loops runs out of hops at once.
+    a, b, c, d, e, f, g, source = lab.add_routers(8)
+    lab.wire(source, c)  # IPv4 would drop a packet that came back to its sender
+    lab.wire(a, b)
+    lab.wire(b, c)
+    configs = dict.fromkeys(lab.routers, ALL_WIRES)
+    for ends in ((c, d), (d, e), (e, f), (f, g), (g, a)):
+        ports = lab.tunnel(*ends, delay_ms=20).ports
+        for near, far in (ends, ends[::-1]):
+            configs[near] += f"[interface {ports[near].interface}]\nneighbour = {ports[far].ipv6}\n"
+    configs[d] += f"[router]\nannounce = {default}\n"
+    for router, config in configs.items():
+        router.start(config=config)
+    wait_until(lambda: all(router.ctl("status")["settled"] for router in lab.routers), "settling")
+    with Stream([(source, a)], rate=1000, size=100, family=family) as stream:
+        follow(lab, stream, [source, c, b, a], family)
+        assert "default" in our_routes(b, family)
+        b.ip("link del to0")
+        follow(lab, stream, [source, c, d, e, f, g, a], family)
+    assert expired(lab) == 0
+    wait_until(lambda: not any(refused(router) for router in lab.routers), "no refusals")
