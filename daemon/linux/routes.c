@@ -193,7 +193,7 @@ void routes_want(struct routes *routes, const struct route_key *key,
 {
     struct record *record = via ? find_or_add(routes, key) : find(routes, key);
 
-    if (!record || (!via && !record->wanted && !record->refuses) ||
+    if (!record || (!via && !record->wanted && !record->inherited) ||
         (via && record->wanted && same_hop(via, &record->wish)))
         return;
     record->wanted = via != NULL;

@@ -128,7 +128,7 @@ static void grant(struct order *order, struct peer *peer, uint32_t slot)
 
     if (target->recalled)
         set_recalled(order, slot, false);
-    order->changed |= !target->promised && order->awaited;
+    order->changed |= !target->promised;
     target->promised = true;
     bitset_add(&peer->order.grants_unsent, slot);
     peer->woken = true;

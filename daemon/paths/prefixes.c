@@ -171,7 +171,8 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
         !may_be_sent_to_us(paths, prefix))
         return link;
     paths->order.awaited = true;
-    return LINK_REFUSED;
+    /* With no routes there is nothing to fall back on, and a next run would take this for one. */
+    return paths->routes.begun || paths->routes.inherits ? LINK_REFUSED : LINK_OTHER;
 }
 
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
@@ -191,11 +192,13 @@ bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_ch
                                         peer_at(paths, link), link == LINK_REFUSED};
         if (link == prefix->link && !(change->to && change->to->readdressed))
             continue;
-        bool was_refused = prefix->link == LINK_REFUSED;
+        /* The host may have a route that it should not: a refusal, or an earlier run's to a prefix
+         * of ours. */
+        bool stale = prefix->link == LINK_REFUSED || (link == LINK_OTHER && paths->routes.inherits);
         paths->prefixes.routed += change->to != NULL;
         paths->prefixes.routed -= change->from != NULL;
         prefix->link = link;
-        if (change->from || change->to || change->refuse || was_refused)
+        if (change->from || change->to || change->refuse || stale)
             return true;
     }
     for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
