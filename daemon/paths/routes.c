@@ -131,6 +131,7 @@ static void find_first_hops(struct paths *paths, uint32_t *hops, struct bitset *
     }
 }
 
+/* One that is out of reach counts only while an earlier run's link to it stands: it may be dead. */
 static bool some_are_unheard(const struct paths *paths)
 {
     const struct database *database = &paths->database;
@@ -138,7 +139,8 @@ static bool some_are_unheard(const struct paths *paths)
     for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
         uint32_t link = database_find_link(database, slot, database->self);
         if (link != NONE && !record_at(database, link)->withdrawn &&
-            spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE &&
+            (spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE ||
+             record_is_edge(database, record_at(database, link))) &&
             !peers_route_to(&paths->peers, (uint32_t)router_at(database, slot)->id))
             return true;
     }

@@ -3,6 +3,8 @@
 #include "sim/network/node.h"
 #include "sim/network/table.h"
 
+static const uint64_t HANDSHAKE_US = 400 * MILLISECOND; /* on the slowest link here */
+
 static uint64_t below(const struct hop *hop, uint64_t bound)
 {
     return clogb_random_below(&hop->from->world->random, bound);
@@ -91,13 +93,21 @@ static void reboot(struct hop *hop)
     node_start(hop->from);
 }
 
+/* A router that has lost its identity cannot know which neighbours have yet to hear of it, so they
+ * are given the means and the time. */
 static void replace(struct hop *hop)
 {
-    /* A router that has lost its identity cannot know which neighbours have yet to hear of it. */
-    for (uint32_t i = 0; i < hop->from->hop_count; i++)
-        mend(hop->from->hops[i]);
-    hop->from->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
+    struct node *node = hop->from;
+    uint64_t heard_us = node->world->now_us;
+
+    for (uint32_t i = 0; i < node->hop_count; i++) {
+        mend(node->hops[i]);
+        heard_us = max_u64(heard_us, node->hops[i]->to->frozen_until_us);
+    }
+    world_run(node->world, max_u64(heard_us, node->frozen_until_us) - node->world->now_us);
+    node->options.router_id = 1 + (uint32_t)below(hop, UINT32_MAX);
     reboot(hop);
+    world_run(node->world, HANDSHAKE_US);
 }
 
 static void restart(struct hop *hop)
