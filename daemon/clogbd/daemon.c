@@ -99,9 +99,10 @@ static bool on_snapshot(void *context, uint32_t link, enum clogb_direction direc
                              snapshot);
 }
 
-static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via)
+static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct daemon *daemon = context;
+    const struct mesh_next_hop *via = hops ? &hops->hop[0].via : NULL;
     bool usable = via && (!via->interface || interfaces_has(daemon->interfaces, via->interface));
 
     if (routing_set(daemon->routing, prefix, usable ? via : NULL,

@@ -51,13 +51,13 @@ static void tell_move(struct events *events, const struct cause *cause, const st
                ip_prefix_format(&event.prefix, example), more, from, to, event.cause);
 }
 
-static const struct mesh_next_hop *next_hop_of(const struct route_change *change)
+static void hand_over(const struct mesh_host *host, const struct route_change *change)
 {
-    static const struct mesh_next_hop REFUSE = {0};
+    struct mesh_hops hops = {.count = 1, .hop = {{.share = MESH_WHOLE}}};
 
     if (change->to)
-        return &change->to->is.via[family_index(change->prefix->address.family)];
-    return change->refuse ? &REFUSE : NULL;
+        hops.hop[0].via = change->to->is.via[family_index(change->prefix->address.family)];
+    host->route(host->context, change->prefix, change->to || change->refuse ? &hops : NULL);
 }
 
 unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct events *events)
@@ -74,7 +74,7 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
         if (change.from != change.to)
             note_move(moves, &change);
         if (host->route)
-            host->route(host->context, change.prefix, next_hop_of(&change));
+            hand_over(host, &change);
     } while (prefixes_next_change(paths, &cursor, &change));
     if (host->commit)
         host->commit(host->context);

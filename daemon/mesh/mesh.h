@@ -73,7 +73,7 @@ struct mesh_host {
     bool (*snapshot)(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
                      uint64_t tag, struct clogb_snapshot *snapshot);
     /* The wanted route changed; NULL withdraws it. */
-    void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_next_hop *via);
+    void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops);
     /* Put those changes into effect, or be `behind`: freedom from loops depends on it. */
     void (*commit)(void *context);
     /* True while a long commit goes on between calls of mesh_run(). Neighbours are made to wait. */

@@ -139,6 +139,14 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
     return true;
 }
 
+const char *share_reason_name(enum share_reason reason)
+{
+    static const char *const NAMES[] = {
+        [SHARE_BEST] = "best", [SHARE_EQUAL] = "equal", [SHARE_DETOUR] = "detour"};
+
+    return NAMES[reason];
+}
+
 bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route *route)
 {
     const struct database *database = &mesh->paths.database;
@@ -160,6 +168,7 @@ bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route 
                                 .interface_name = peer->is.interface_name,
                                 .weight = spf_distance(tree, prefix->origin),
                                 .delivery = 1};
+        route->share_count = why_shares(&mesh->paths, prefix, route->shares);
         for (const struct spf_node *node = &tree->nodes[prefix->origin]; node->parent != NONE;
              node = &tree->nodes[node->parent]) {
             route->hops++;

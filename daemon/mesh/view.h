@@ -62,13 +62,18 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *l
 
 struct mesh_route {
     struct ip_prefix prefix;
-    struct mesh_next_hop via;
+    struct mesh_next_hop via; /* with `neighbour` and `interface_name`: of the largest share */
     uint32_t origin_id;
     const char *origin, *neighbour, *interface_name;
     uint64_t weight;
     uint32_t hops;
     double delivery; /* of the whole path, as its links' owners predict */
+    size_t share_count;
+    struct mesh_share shares[MESH_MAX_SHARES]; /* the largest first */
 };
+
+/* A stable word: "best", "equal" or "detour". */
+const char *share_reason_name(enum share_reason reason);
 
 /* The routes in effect, in no order. */
 bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route *route);

@@ -20,6 +20,36 @@ struct mesh_next_hop {
     struct ip_address gateway;
 };
 
+enum {
+    MESH_MAX_SHARES = 4, /* next hops in one route */
+    MESH_WHOLE = 64,     /* what a route's shares add up to */
+};
+
+/* A route's next hops, the largest share first. The host divides connections among them by a hash
+ * that differs from router to router, and when the shares change it moves as few as it can. */
+struct mesh_hops {
+    size_t count; /* at least 1, and just 1 to refuse the packets */
+    struct mesh_hop {
+        struct mesh_next_hop via;
+        uint32_t share; /* at least 1 */
+    } hop[MESH_MAX_SHARES];
+};
+
+enum share_reason {
+    SHARE_BEST,   /* it begins the best path */
+    SHARE_EQUAL,  /* the best path was full, and this one is no longer */
+    SHARE_DETOUR, /* the best path was full, and this longer one had room to spare */
+};
+
+/* One next hop of a route, as people are told of it. */
+struct mesh_share {
+    struct mesh_next_hop via;
+    const char *neighbour, *interface_name;
+    uint32_t share; /* of MESH_WHOLE */
+    enum share_reason reason;
+    bool full; /* some link on the way from here is */
+};
+
 /* One direction of a link that both ends report. */
 struct mesh_edge {
     uint32_t from_id, to_id;
@@ -45,6 +75,8 @@ struct mesh_choice {
     bool local;                 /* we announce it, so there are no paths */
     struct mesh_path chosen;    /* to the nearest router that announces it */
     struct mesh_path runner_up; /* the best path that avoids a link of the chosen one */
+    size_t share_count;         /* of the route in effect; 0 if there is none */
+    struct mesh_share shares[MESH_MAX_SHARES];
 };
 
 #endif

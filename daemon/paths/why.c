@@ -88,6 +88,21 @@ static int find_runner_up(const struct paths *paths, const struct prefix *prefix
     return error;
 }
 
+size_t why_shares(const struct paths *paths, const struct prefix *prefix,
+                  struct mesh_share shares[MESH_MAX_SHARES])
+{
+    if (prefix->link >= MESH_MAX_NEIGHBOURS)
+        return 0;
+
+    const struct peer *peer = paths->peers.all[prefix->link];
+    shares[0] =
+        (struct mesh_share){.via = peer->is.via[family_index(prefix->prefix.address.family)],
+                            .neighbour = peer->is.name,
+                            .interface_name = peer->is.interface_name,
+                            .share = MESH_WHOLE};
+    return 1;
+}
+
 int why_explain(const struct paths *paths, const struct ip_address *address,
                 struct mesh_choice *choice)
 {
@@ -99,6 +114,7 @@ int why_explain(const struct paths *paths, const struct ip_address *address,
                                    .local = prefix->origin == paths->database.self};
     if (choice->local)
         return 0;
+    choice->share_count = why_shares(paths, prefix, choice->shares);
     trace(paths, &paths->routes.tree, prefix->origin, &choice->chosen);
     try_parallel_links(paths, choice);
     return find_runner_up(paths, prefix, &choice->runner_up);

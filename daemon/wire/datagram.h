@@ -21,6 +21,7 @@ struct mesh_settings {
     size_t key_count;                           /* 0: no authentication */
     uint32_t control_kbit;                      /* the cap towards each neighbour; 0: default */
     bool no_transit;                            /* drain every link: stopping, or not forwarding */
+    bool multipath;                             /* share load over several next hops */
 };
 
 struct mesh_datagram {

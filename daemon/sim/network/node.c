@@ -65,10 +65,10 @@ static bool host_snapshot(void *context, uint32_t link, enum clogb_direction dir
     return snapshot->seq == seq && snapshot->tag == tag;
 }
 
-static void host_route(void *context, const struct ip_prefix *prefix,
-                       const struct mesh_next_hop *via)
+static void host_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct node *node = context;
+    const struct mesh_next_hop *via = hops ? &hops->hop[0].via : NULL;
     uint32_t destination = table_destination(node->world, prefix);
     bool unreachable = via && !via->interface;
 
