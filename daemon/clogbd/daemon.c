@@ -53,6 +53,7 @@ static void configure_core(struct daemon *daemon)
     struct mesh_settings settings = {
         .key_count = config->keys.count,
         .control_kbit = config->control_kbit,
+        .multipath = config->multipath,
         .no_transit = forwarding_off(daemon->forwarding) || daemon->stop.kind,
     };
 
@@ -102,12 +103,18 @@ static bool on_snapshot(void *context, uint32_t link, enum clogb_direction direc
 static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct daemon *daemon = context;
-    const struct mesh_next_hop *via = hops ? &hops->hop[0].via : NULL;
-    bool usable = via && (!via->interface || interfaces_has(daemon->interfaces, via->interface));
+    struct mesh_hops usable = {0};
 
-    if (routing_set(daemon->routing, prefix, usable ? via : NULL,
-                    usable && via->interface &&
-                        interfaces_direct(daemon->interfaces, via->interface)))
+    for (size_t i = 0; hops && i < hops->count; i++) {
+        struct mesh_hop hop = hops->hop[i];
+        uint32_t interface = hop.via.interface;
+        bool direct = !interface || interfaces_direct(daemon->interfaces, interface);
+        if (direct)
+            hop.via.gateway = (struct ip_address){0};
+        if (direct || (hop.via.gateway.family && interfaces_has(daemon->interfaces, interface)))
+            usable.hop[usable.count++] = hop;
+    }
+    if (routing_set(daemon->routing, prefix, usable.count ? &usable : NULL))
         forwarding_changed(daemon->forwarding);
 }
 

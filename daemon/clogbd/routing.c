@@ -2,6 +2,7 @@
 
 #include "base/units.h"
 #include "clogbd/problems.h"
+#include "linux/flow_hash.h"
 #include "linux/log.h"
 #include "linux/route_monitor.h"
 #include "mesh/view.h"
@@ -21,6 +22,8 @@ struct routing {
     struct counters *counters;
     struct routes *routes; /* NULL unless routing */
     struct route_monitor *monitor;
+    struct borrowed *hash; /* with `routes` */
+    bool blunt_hash[IP_FAMILIES];
     struct prefix_set announced, local;
     struct ip_address sources[IP_FAMILIES];
     bool routed[IP_FAMILIES];
@@ -77,6 +80,8 @@ int routing_open(struct routing **opened, const struct routing_needs *needs, cha
         return EXPLAIN(why, result,
                        "no permission to change routes; run as root or with CAP_NET_ADMIN, or "
                        "only watch with --observe");
+    if (routing->routes && !(routing->hash = borrowed_open(config->state_dir, "multipath_hash")))
+        return EXPLAIN(why, -ENOMEM, "out of memory");
 
     const struct route_monitor_settings settings = {
         .routes = routing->routes,
@@ -104,6 +109,7 @@ void routing_close(struct routing *routing)
         return;
     route_monitor_close(routing->monitor);
     routes_close(routing->routes);
+    borrowed_close(routing->hash);
     prefix_set_free(&routing->announced);
     prefix_set_free(&routing->local);
     free(routing);
@@ -240,6 +246,18 @@ static void update_sources(struct routing *routing)
     }
 }
 
+static void check_hash(struct routing *routing)
+{
+    if (!routing->routes)
+        return;
+    if (routing->config->multipath && routing->config->multipath_hash == CONFIG_HASH_PORTS)
+        flow_hash_use_ports(routing->hash);
+    else
+        flow_hash_restore(routing->hash);
+    for (size_t i = 0; i < IP_FAMILIES; i++)
+        routing->blunt_hash[i] = flow_hash_ignores_ports(family_at(i));
+}
+
 int routing_update(struct routing *routing, struct mesh *mesh)
 {
     int result = update_announced(routing, mesh);
@@ -247,28 +265,25 @@ int routing_update(struct routing *routing, struct mesh *mesh)
     if (result == 0)
         result = update_local(routing);
     update_sources(routing);
+    check_hash(routing);
     if (result < 0)
         log_warning("cannot update the announced prefixes: %s", strerror(-result));
     return result;
 }
 
 bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
-                 const struct mesh_next_hop *via, bool direct)
+                 const struct mesh_hops *hops)
 {
     if (!routing->routes)
         return false;
 
     struct route_key key = key_for(routing, prefix);
     bool was_wanted = routes_wanted(routing->routes, &key);
-    bool wanted = via && (!via->interface || direct || via->gateway.family);
-    if (wanted && (direct || !via->interface))
-        routes_want(routing->routes, &key, &(struct mesh_next_hop){.interface = via->interface});
-    else
-        routes_want(routing->routes, &key, wanted ? via : NULL);
-    if (wanted != was_wanted)
+    routes_want(routing->routes, &key, hops);
+    if ((hops != NULL) != was_wanted)
         count_prefix(routing, prefix);
 
-    bool forwards = wanted && via->interface;
+    bool forwards = hops && hops->hop[0].via.interface;
     bool first = forwards && !routing_routed(routing, prefix->address.family);
     routing->routed[family_index(prefix->address.family)] |= forwards;
     return first;
@@ -278,7 +293,7 @@ bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
  * to every other route, and differs for each interface, as two may lead to one address. */
 void routing_reach(struct routing *routing, const struct mesh_interface *interface, bool wanted)
 {
-    const struct mesh_next_hop via = {.interface = interface->index};
+    const struct mesh_hops via = {1, {{.via.interface = interface->index}}};
 
     if (!routing->routes || !interface->up)
         return;
@@ -304,8 +319,10 @@ void routing_doubt(struct routing *routing, uint32_t interface)
 
 void routing_recheck(struct routing *routing)
 {
-    if (routing->routes)
+    if (routing->routes) {
         routes_retry(routing->routes);
+        routes_check_groups(routing->routes);
+    }
     route_monitor_recheck(routing->monitor);
 }
 
@@ -326,6 +343,11 @@ void routing_tick(struct routing *routing, uint64_t now_us)
         return;
     routing->retried_us = now_us;
     routes_retry(routing->routes);
+
+    /* The kernel announces no change of the hash, so it is watched for as long as it matters. */
+    const size_t *split = routes_status(routing->routes)->split;
+    if (split[0] || split[1])
+        check_hash(routing);
 }
 
 void routing_disown(struct routing *routing)
@@ -350,6 +372,7 @@ void routing_remove_all(struct routing *routing)
     while (routing_behind(routing))
         routing_commit(routing);
     log_info("removed %zu routes", count - routing_installed(routing));
+    flow_hash_restore(routing->hash);
 }
 
 size_t routing_installed(const struct routing *routing)
@@ -381,6 +404,26 @@ bool routing_announces(const struct routing *routing, uint8_t family)
     return set->count && set->items[family == IP_V4 ? 0 : set->count - 1].address.family == family;
 }
 
+static void report_splits(const struct routing *routing, struct control_facts *facts)
+{
+    const struct routes_status *status = routes_status(routing->routes);
+    char cure[WHY_SIZE];
+
+    if (status->unsplit)
+        problems_add(facts, "multipath-refused", "use Linux 5.3 or later, or set multipath = no",
+                     "load is not shared, as the kernel refuses a group of next hops: %s",
+                     status->unsplit_reason);
+    for (size_t i = 0; i < IP_FAMILIES; i++) {
+        if (!status->split[i] || !routing->blunt_hash[i])
+            continue;
+        why_format(cure, "run `sysctl -w net/%s=1`", flow_hash_setting(family_at(i)));
+        problems_add(facts, "multipath-hash", cure,
+                     "the kernel's IPv%d hash ignores ports, so connections between two hosts "
+                     "cannot be shared among paths",
+                     family_at(i));
+    }
+}
+
 void routing_report(const struct routing *routing, struct control_facts *facts)
 {
     char text[IP_TEXT_SIZE];
@@ -399,6 +442,7 @@ void routing_report(const struct routing *routing, struct control_facts *facts)
     facts->kernel_routes = status->installed;
     facts->routes_repaired = status->repaired;
     facts->netlink_errors = status->errors;
+    report_splits(routing, facts);
     if (status->failed)
         problems_add(
             facts, "route-refused", "remove the cause; the routes are tried again by themselves",

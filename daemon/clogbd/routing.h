@@ -27,9 +27,9 @@ int routing_watch(struct routing *routing, const struct config *config);
 /* After a change of the configuration, of addresses, or of the core. */
 int routing_update(struct routing *routing, struct mesh *mesh);
 void routing_recount(struct routing *routing, const struct mesh *mesh);
-/* `direct`: the interface needs no gateway. True for a family's first route. */
+/* NULL withdraws it. True for a family's first route. */
 bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
-                 const struct mesh_next_hop *via, bool direct);
+                 const struct mesh_hops *hops);
 /* Adds or removes the host routes by which an interface with no IPv6 address greets. */
 void routing_reach(struct routing *routing, const struct mesh_interface *interface, bool wanted);
 /* The kernel may have dropped the interface's routes without a word. */
@@ -46,7 +46,7 @@ void routing_tick(struct routing *routing, uint64_t now_us);
 /* Forgets what the core was told and what it wanted. Its routes stay until routing_settle(). */
 void routing_disown(struct routing *routing);
 void routing_settle(struct routing *routing);
-/* Removes every route of ours before it returns. MESH_ROUTING only. */
+/* Removes every route of ours before it returns, and restores the hash. MESH_ROUTING only. */
 void routing_remove_all(struct routing *routing);
 
 /* Unreachable routes do not count. */

@@ -58,7 +58,8 @@ enum stop_verdict stop_continue(struct stop *stop, const struct stop_facts *fact
     const char *reason = reason_to_keep_routes(stop, facts, now_us);
     if (!reason)
         return STOP_REMOVE_AND_EXIT;
-    log_info("leaving %zu routes in place: %s; `ip route flush table all proto %u` removes them",
-             facts->routes, reason, facts->config->protocol);
+    log_info("leaving %zu routes in place: %s; `ip nexthop flush protocol %u` and then "
+             "`ip route flush table all proto %u` remove them",
+             facts->routes, reason, facts->config->protocol, facts->config->protocol);
     return STOP_EXIT;
 }

@@ -32,6 +32,11 @@ enum config_rp_filter {
     CONFIG_RP_KEEP,
 };
 
+enum config_multipath_hash {
+    CONFIG_HASH_PORTS,
+    CONFIG_HASH_KEEP,
+};
+
 enum config_on_stop {
     CONFIG_STOP_AUTO,
     CONFIG_STOP_KEEP,
@@ -59,9 +64,9 @@ struct config {
     char key_file[CONFIG_PATH_SIZE], state_dir[CONFIG_PATH_SIZE];
     struct keys keys;
     struct prefix_set announce, announce_if_present;
-    uint32_t auth, port, control_kbit, observe, ebpf, count_drops;
+    uint32_t auth, port, control_kbit, observe, multipath, ebpf, count_drops;
 
-    uint32_t table, metric, protocol, rp_filter, on_stop;
+    uint32_t table, metric, protocol, rp_filter, multipath_hash, on_stop;
     struct ip_address sources[IP_FAMILIES];
 
     struct prefix_set accept, reject;

@@ -18,6 +18,7 @@ enum {
 
 /* In the order of their enums. */
 static const char *const rp_filters[] = {"loosen", "keep", NULL};
+static const char *const hashes[] = {"ports", "keep", NULL};
 static const char *const on_stops[] = {"auto", "keep", "remove", NULL};
 static const char *const kinds[] = {"wired", "radio", "tunnel", NULL};
 
@@ -33,6 +34,7 @@ const struct config_key config_keys[] = {
      .max = MAX_CONTROL_KBIT},
     {"router", "state-dir", &value_path, FIELD(state_dir), .max = CONFIG_PATH_SIZE, .fixed = true},
     {"router", "observe", &value_switch, FIELD(observe), .fixed = true},
+    {"router", "multipath", &value_switch, FIELD(multipath), .fixed = false},
     {"router", "ebpf", &value_switch, FIELD(ebpf), .fixed = true},
     {"router", "count-drops", &value_switch, FIELD(count_drops), .fixed = false},
     {"kernel", "table", &value_table, FIELD(table), 1, INT32_MAX, .fixed = true},
@@ -43,6 +45,7 @@ const struct config_key config_keys[] = {
      .fixed = true},
     {"kernel", "source", &value_sources, FIELD(sources), .fixed = false},
     {"kernel", "rp-filter", &value_choice, FIELD(rp_filter), .words = rp_filters},
+    {"kernel", "multipath-hash", &value_choice, FIELD(multipath_hash), .words = hashes},
     {"kernel", "on-stop", &value_choice, FIELD(on_stop), .words = on_stops},
     {"filter", "accept", &value_prefixes, FIELD(accept), .fixed = false},
     {"filter", "reject", &value_prefixes, FIELD(reject), .fixed = false},

@@ -29,6 +29,14 @@ static int put_gateway(struct nl_msg *message, const struct kernel_route *route)
     return nla_put(message, RTA_VIA, sizeof(via), &via);
 }
 
+static int put_way(struct nl_msg *message, const struct kernel_route *route)
+{
+    if (route->group)
+        return nla_put_u32(message, RTA_NH_ID, route->group);
+    return nla_put_u32(message, RTA_OIF, route->via.interface) < 0 ? -1
+                                                                   : put_gateway(message, route);
+}
+
 static struct rtmsg header_of(const struct kernel_route *route, enum route_action action)
 {
     struct rtmsg header = {
@@ -38,7 +46,10 @@ static struct rtmsg header_of(const struct kernel_route *route, enum route_actio
         .rtm_scope = RT_SCOPE_NOWHERE, /* any */
     };
 
-    if (action != ROUTE_DELETE && !route->via.interface) {
+    if (action != ROUTE_DELETE && route->group) {
+        header.rtm_type = RTN_UNICAST;
+        header.rtm_scope = RT_SCOPE_UNIVERSE;
+    } else if (action != ROUTE_DELETE && !route->via.interface) {
         header.rtm_type = RTN_UNREACHABLE;
         header.rtm_scope = RT_SCOPE_UNIVERSE;
     } else if (action != ROUTE_DELETE) {
@@ -65,8 +76,7 @@ struct nl_msg *route_message_build(const struct kernel_route *route, enum route_
         put_address(message, RTA_DST, &route->key.prefix.address) == 0 &&
         nla_put_u32(message, RTA_TABLE, route->key.table) == 0 &&
         nla_put_u32(message, RTA_PRIORITY, route->key.metric) == 0 &&
-        nla_put_u32(message, RTA_OIF, route->via.interface) == 0 &&
-        put_gateway(message, route) == 0 && put_address(message, RTA_PREFSRC, &route->source) == 0)
+        put_way(message, route) == 0 && put_address(message, RTA_PREFSRC, &route->source) == 0)
         return message;
     nlmsg_free(message);
     return NULL;
@@ -104,11 +114,12 @@ bool route_message_parse(struct kernel_route *route, struct nlmsghdr *message)
         .protocol = header->rtm_protocol,
         .via = {netlink_u32(attributes[RTA_OIF], 0), parse_gateway(attributes, family)},
         .source = netlink_address(attributes[RTA_PREFSRC], family),
-        .multipath = attributes[RTA_MULTIPATH] != NULL,
+        .group = netlink_u32(attributes[RTA_NH_ID], 0),
+        .multipath = attributes[RTA_MULTIPATH] && !attributes[RTA_NH_ID],
         .usable = header->rtm_type == RTN_UNICAST &&
                   !(header->rtm_flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN)),
     };
-    if (header->rtm_type == RTN_UNREACHABLE) /* IPv6 shows these on the loopback interface */
+    if (header->rtm_type == RTN_UNREACHABLE || route->group) /* IPv6 shows the former on lo */
         route->via = (struct mesh_next_hop){0};
     /* A default route has no destination to take the family from. */
     route->key.prefix.address.family = family == AF_INET ? IP_V4 : IP_V6;

@@ -16,11 +16,17 @@ struct route_key {
 struct kernel_route {
     struct route_key key;
     uint8_t protocol;
-    struct mesh_next_hop via; /* with no interface, the route is of the type `unreachable` */
+    struct mesh_next_hop via; /* with no interface and no group, its type is `unreachable` */
+    uint32_t group;           /* a next-hop object, which takes the place of `via` */
     struct ip_address source;
-    bool multipath; /* read only */
+    bool multipath; /* read only: it lists several next hops itself */
     bool usable;    /* read only: it forwards, over a link that has carrier */
 };
+
+static inline bool next_hop_equal(const struct mesh_next_hop *a, const struct mesh_next_hop *b)
+{
+    return a->interface == b->interface && ip_address_equal(&a->gateway, &b->gateway);
+}
 
 enum route_action {
     ROUTE_CREATE, /* fails with EEXIST if any route has the key */

@@ -2,6 +2,7 @@
 
 #include "linux/log.h"
 #include "linux/loop.h"
+#include "linux/nexthops.h"
 #include "linux/rtnl.h"
 
 #include <arpa/inet.h>
@@ -139,7 +140,10 @@ static void take_notification(void *context, struct nlmsghdr *message)
 {
     struct route_monitor *monitor = context;
     struct kernel_route route;
+    uint32_t nexthop = nexthops_subject(message);
 
+    if (nexthop && monitor->settings.routes)
+        routes_notice_nexthop(monitor->settings.routes, nexthop);
     if (!route_message_parse(&route, message))
         return;
     if (watch_for(monitor, &route))
@@ -157,6 +161,8 @@ static void poll_notifications(struct route_monitor *monitor)
     if (result == -ENOBUFS) {
         monitor->overflows++;
         netlink_discard(monitor->notifications);
+        if (monitor->settings.routes)
+            routes_check_groups(monitor->settings.routes);
         schedule_scan(monitor);
     }
 }
@@ -180,14 +186,18 @@ void route_monitor_commit(struct route_monitor *monitor)
 }
 
 /* Has the kernel drop the notifications that cannot matter, so that neither our own changes nor a
- * full BGP table wake us. Those pass that have our protocol or our metric, or may be watched. */
+ * full BGP table wake us. Those pass that have our protocol or our metric, may be watched, or are
+ * about next-hop objects. */
 static int set_filter(const struct route_monitor *monitor, uint32_t watched_below)
 {
     const struct route_monitor_settings *settings = &monitor->settings;
     uint32_t own_port = settings->routes ? routes_port(settings->routes) : UINT32_MAX;
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 11, 0), /* drop */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 14, 0), /* drop */
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_NEWNEXTHOP), 13, 0), /* pass */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_DELNEXTHOP), 12, 0), /* pass */
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_protocol))),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, settings->protocol, 10, 0), /* pass */
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_dst_len))),
@@ -210,7 +220,7 @@ static int set_filter(const struct route_monitor *monitor, uint32_t watched_belo
 
 static int start(struct route_monitor *monitor, struct event_base *base)
 {
-    static const int groups[] = {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, 0};
+    static const int groups[] = {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP, 0};
     int result = netlink_open(&monitor->notifications, groups);
 
     if (result == 0)

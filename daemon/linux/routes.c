@@ -1,5 +1,6 @@
 #include "linux/routes.h"
 
+#include "linux/nexthops.h"
 #include "linux/process.h"
 #include "linux/route_writer.h"
 #include "linux/rtnl.h"
@@ -15,9 +16,18 @@ enum {
     LEAST_BATCHES = 8, /* so that an ordinary change is whole, however busy the machine */
 };
 
+/* What only a route with several next hops needs. */
+struct split {
+    struct mesh_hops wish; /* none once a single one will do, while the group waits to be deleted */
+    struct nexthop_group group;
+    bool refused;
+};
+
 struct record {
     struct route_key key; /* first, so that a key can be looked up as a record */
     struct mesh_next_hop wish, actual;
+    uint32_t actual_group;
+    struct split *split;
     int error; /* of the last write */
     bool wanted, installed;
     bool inherited; /* from an earlier run: stays until it is wanted, or all is settled */
@@ -33,6 +43,7 @@ struct record {
 
 struct routes {
     struct nl_sock *socket;
+    struct nexthops nexthops;
     struct routes_settings settings;
     struct ip_address sources[IP_FAMILIES];
     bool settled;
@@ -55,11 +66,6 @@ static int compare_keys(const void *left, const void *right)
     if (a->table != b->table)
         return a->table < b->table ? -1 : 1;
     return (a->metric > b->metric) - (a->metric < b->metric);
-}
-
-static bool same_hop(const struct mesh_next_hop *a, const struct mesh_next_hop *b)
-{
-    return a->interface == b->interface && ip_address_equal(&a->gateway, &b->gateway);
 }
 
 static struct record *find(const struct routes *routes, const struct route_key *key)
@@ -94,10 +100,15 @@ static void enqueue(struct routes *routes, struct record *record)
     record->queued = true;
 }
 
+static bool forwards(const struct record *record)
+{
+    return record->actual.interface || record->actual_group;
+}
+
 static void update_refusal(struct routes *routes, struct record *record)
 {
-    bool refuses = (record->wanted && !record->wish.interface) ||
-                   (record->installed && !record->actual.interface);
+    bool refuses =
+        (record->wanted && !record->wish.interface) || (record->installed && !forwards(record));
 
     if (refuses == record->refuses)
         return;
@@ -107,17 +118,18 @@ static void update_refusal(struct routes *routes, struct record *record)
 
 static size_t *count_of(struct routes *routes, const struct record *record)
 {
-    return record->actual.interface ? &routes->status.installed : &routes->status.unreachable;
+    return forwards(record) ? &routes->status.installed : &routes->status.unreachable;
 }
 
 /* NULL: the kernel does not have it. */
 static void set_actual(struct routes *routes, struct record *record,
-                       const struct mesh_next_hop *via)
+                       const struct kernel_route *route)
 {
     *count_of(routes, record) -= record->installed;
-    record->installed = via != NULL;
-    if (via)
-        record->actual = *via;
+    record->installed = route != NULL;
+    record->actual_group = route ? route->group : 0;
+    if (route)
+        record->actual = route->via;
     else
         record->shared = record->inherited = false;
     *count_of(routes, record) += record->installed;
@@ -141,6 +153,57 @@ static void set_error(struct routes *routes, struct record *record, int error)
         ++*(record->error == -EEXIST ? &routes->status.blocked : &routes->status.failed);
 }
 
+static bool wants_split(const struct record *record)
+{
+    return record->split && record->split->wish.count;
+}
+
+static struct split *split_for(struct routes *routes, struct record *record)
+{
+    if (!record->split)
+        record->split = calloc(1, sizeof(*record->split));
+    routes->status.errors += !record->split;
+    return record->split;
+}
+
+static void set_refused(struct routes *routes, struct split *split, bool refused)
+{
+    routes->status.unsplit -= split->refused;
+    split->refused = refused;
+    routes->status.unsplit += split->refused;
+}
+
+/* NULL or a single next hop: none. */
+static void wish_split(struct routes *routes, struct record *record, const struct mesh_hops *hops)
+{
+    size_t *count = &routes->status.split[family_index(record->key.prefix.address.family)];
+
+    *count -= wants_split(record);
+    if (hops && hops->count > 1 && split_for(routes, record)) {
+        record->split->wish = *hops;
+    } else if (record->split) {
+        record->split->wish.count = 0;
+        set_refused(routes, record->split, false);
+    }
+    *count += wants_split(record);
+}
+
+/* A group goes only after its route has left it, since it would take the route along. */
+static void drop_unused_split(struct routes *routes, struct record *record)
+{
+    if (!record->split || wants_split(record) || record->actual_group)
+        return;
+    nexthops_release(&routes->nexthops, &record->split->group);
+    free(record->split);
+    record->split = NULL;
+}
+
+static void free_record(void *record)
+{
+    free(((struct record *)record)->split);
+    free(record);
+}
+
 int routes_open(struct routes **routes, const struct routes_settings *settings)
 {
     /* Deleting a route that cannot exist shows whether we may. */
@@ -158,6 +221,8 @@ int routes_open(struct routes **routes, const struct routes_settings *settings)
 
     int result = netlink_open(&fresh->socket, NULL);
     if (result == 0) {
+        fresh->nexthops =
+            (struct nexthops){.socket = fresh->socket, .protocol = settings->protocol};
         route_write_all(fresh->socket, &probe, 1);
         result = probe.error == -ESRCH ? 0 : probe.error;
     }
@@ -173,7 +238,7 @@ void routes_close(struct routes *routes)
 {
     if (!routes)
         return;
-    tdestroy(routes->tree, free);
+    tdestroy(routes->tree, free_record);
     nl_socket_free(routes->socket);
     free(routes);
 }
@@ -188,18 +253,32 @@ uint32_t routes_port(const struct routes *routes)
     return nl_socket_get_local_port(routes->socket);
 }
 
-void routes_want(struct routes *routes, const struct route_key *key,
-                 const struct mesh_next_hop *via)
+static bool is_wish(const struct record *record, const struct mesh_hops *hops)
 {
+    if (!wants_split(record))
+        return hops->count == 1 && next_hop_equal(&hops->hop[0].via, &record->wish);
+
+    const struct mesh_hops *wish = &record->split->wish;
+    for (size_t i = 0; i < hops->count && i < wish->count; i++)
+        if (hops->hop[i].share != wish->hop[i].share ||
+            !next_hop_equal(&hops->hop[i].via, &wish->hop[i].via))
+            return false;
+    return hops->count == wish->count;
+}
+
+void routes_want(struct routes *routes, const struct route_key *key, const struct mesh_hops *hops)
+{
+    const struct mesh_next_hop *via = hops ? &hops->hop[0].via : NULL;
     struct record *record = via ? find_or_add(routes, key) : find(routes, key);
 
     if (!record || (!via && !record->wanted && !record->inherited) ||
-        (via && record->wanted && same_hop(via, &record->wish)))
+        (via && record->wanted && is_wish(record, hops)))
         return;
     record->wanted = via != NULL;
     record->inherited = false;
     if (via)
         record->wish = *via;
+    wish_split(routes, record, hops);
     update_refusal(routes, record);
     enqueue(routes, record);
 }
@@ -249,12 +328,38 @@ void routes_refresh(struct routes *routes, uint32_t interface)
             enqueue(routes, each);
 }
 
+static void check_group(struct routes *routes, struct record *record)
+{
+    record->doubted |= needs_stand_in(routes, record);
+    enqueue(routes, record);
+}
+
+void routes_check_groups(struct routes *routes)
+{
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (each->split)
+            check_group(routes, each);
+}
+
+static struct record *holder_of(const struct routes *routes, uint32_t id)
+{
+    for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
+        if (each->split && nexthops_holds(&each->split->group, id))
+            return each;
+    return NULL;
+}
+
+static bool is_held(void *routes, uint32_t id)
+{
+    return holder_of(routes, id) != NULL;
+}
+
 void routes_retry(struct routes *routes)
 {
-    if (!routes->status.failed && !routes->status.blocked)
+    if (!routes->status.failed && !routes->status.blocked && !routes->status.unsplit)
         return;
     for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all))
-        if (each->error)
+        if (each->error || (each->split && each->split->refused))
             enqueue(routes, each);
 }
 
@@ -263,6 +368,7 @@ void routes_disown(struct routes *routes)
     routes->settled = false;
     for (struct record *each = LIST_FIRST(&routes->all); each; each = LIST_NEXT(each, all)) {
         each->wanted = false;
+        wish_split(routes, each, NULL);
         each->inherited |= each->installed;
         update_refusal(routes, each);
         enqueue(routes, each);
@@ -277,11 +383,27 @@ void routes_settle(struct routes *routes)
             enqueue(routes, each);
         each->inherited = false;
     }
+    nexthops_sweep(&routes->nexthops, is_held, routes);
 }
 
 bool routes_pending(const struct routes *routes)
 {
     return !STAILQ_EMPTY(&routes->queue);
+}
+
+/* Returns the group's identifier, or 0 if the route must do without. */
+static uint32_t write_group(struct routes *routes, struct record *record)
+{
+    struct split *split = record->split;
+    int result = nexthops_write(&routes->nexthops, &split->group, record->key.prefix.address.family,
+                                &split->wish);
+
+    set_refused(routes, split, result < 0);
+    if (result == 0)
+        return split->group.id;
+    snprintf(routes->status.unsplit_reason, sizeof(routes->status.unsplit_reason), "%s",
+             routes->nexthops.reason);
+    return 0;
 }
 
 /* False if the record needs no write, in which case it may be gone. */
@@ -291,13 +413,17 @@ static bool plan(struct routes *routes, struct record *record, struct route_writ
     if (record->installed && (record->shared || !(record->wanted || record->inherited))) {
         write->action = ROUTE_DELETE;
         /* IPv6 merges routes with one key, and would delete them all if no hop were named. */
-        if (record->key.prefix.address.family == IP_V6)
+        if (record->key.prefix.address.family == IP_V6) {
             write->route.via = record->actual;
+            write->route.group = record->actual_group;
+        }
         return true;
     }
     if (record->wanted) {
         write->action = record->installed ? ROUTE_REPLACE : ROUTE_CREATE;
-        write->route.via = record->wish;
+        write->route.group = wants_split(record) ? write_group(routes, record) : 0;
+        if (!write->route.group)
+            write->route.via = record->wish;
         if (record->wish.interface)
             write->route.source = routes->sources[family_index(record->key.prefix.address.family)];
         return true;
@@ -308,6 +434,7 @@ static bool plan(struct routes *routes, struct record *record, struct route_writ
     }
     set_error(routes, record, 0);
     if (!record->installed) {
+        drop_unused_split(routes, record);
         tdelete(record, &routes->tree, compare_keys);
         LIST_REMOVE(record, all);
         free(record);
@@ -345,7 +472,8 @@ static void conclude(struct routes *routes, struct record *record, const struct 
     }
     record->written = record->confirmed = true;
     record->doubted = false;
-    set_actual(routes, record, deleting ? NULL : &write->route.via);
+    set_actual(routes, record, deleting ? NULL : &write->route);
+    drop_unused_split(routes, record);
     if (deleting)
         enqueue(routes, record); /* to be created again, or forgotten */
 }
@@ -360,8 +488,12 @@ void routes_commit(struct routes *routes)
          routes_pending(routes) && (batch < LEAST_BATCHES || process_now_us() < until_us);
          batch++) {
         size_t count = 0;
-        while (count < ROUTE_BATCH && routes_pending(routes)) {
+        for (bool alone = false; !alone && count < ROUTE_BATCH && routes_pending(routes);) {
             struct record *record = STAILQ_FIRST(&routes->queue);
+            /* A group is written at once, and slowly: the kernel waits for every processor. */
+            alone = record->split != NULL;
+            if (alone && count)
+                break;
             STAILQ_REMOVE_HEAD(&routes->queue, queue);
             record->queued = false;
             if (plan(routes, record, &writes[count]))
@@ -379,6 +511,13 @@ static bool is_ours(const struct routes *routes, const struct kernel_route *rout
     return route->protocol == routes->settings.protocol && !route->multipath;
 }
 
+static bool is_as_wished(const struct record *record, const struct kernel_route *route)
+{
+    if (wants_split(record) && !record->split->refused)
+        return route->group && route->group == record->split->group.id;
+    return !route->group && next_hop_equal(&route->via, &record->wish);
+}
+
 static struct record *found_ours(struct routes *routes, const struct kernel_route *route)
 {
     struct record *record = find_or_add(routes, &route->key);
@@ -387,9 +526,11 @@ static struct record *found_ours(struct routes *routes, const struct kernel_rout
         return NULL;
     if (!record->installed && !record->wanted)
         record->inherited = !routes->settled;
-    if (!record->wanted || !record->installed || !same_hop(&route->via, &record->wish))
+    if (route->group && !record->split && split_for(routes, record))
+        nexthops_adopt(&routes->nexthops, &record->split->group, route->group);
+    if (!record->wanted || !record->installed || !is_as_wished(record, route))
         enqueue(routes, record);
-    set_actual(routes, record, &route->via);
+    set_actual(routes, record, route);
     record->confirmed = true;
     return record;
 }
@@ -420,10 +561,19 @@ void routes_notice(struct routes *routes, const struct kernel_route *route, bool
         found_ours(routes, route);
     else if (!deleted)
         give_way(routes, record);
-    else if (record && is_ours(routes, route) && same_hop(&route->via, &record->actual))
+    else if (record && is_ours(routes, route) && route->group == record->actual_group &&
+             next_hop_equal(&route->via, &record->actual))
         lost(routes, record);
     else if (record)
         enqueue(routes, record); /* what blocked it may be gone */
+}
+
+void routes_notice_nexthop(struct routes *routes, uint32_t id)
+{
+    struct record *record = holder_of(routes, id);
+
+    if (record)
+        check_group(routes, record);
 }
 
 void routes_scan_begin(struct routes *routes)

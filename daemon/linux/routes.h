@@ -5,6 +5,9 @@
  * only while it is known to be ours alone, so another program's is never hit. What the kernel has
  * is learned from route_monitor.h.
  *
+ * A route with several next hops points at a group (nexthops.h), which is written just before it.
+ * If the kernel refuses the group, the route takes the first of them alone.
+ *
  * A next hop with no interface makes an unreachable route, which keeps packets from falling back on
  * a shorter prefix, where they could loop. One also stands in for an inherited route that is lost,
  * since the neighbours may still send by it. */
@@ -33,6 +36,9 @@ struct routes_status {
     char failure[ROUTES_FAILURE_SIZE]; /* the latest of those, and why */
     size_t blocked;                    /* another program's route has the same key */
     struct ip_prefix blocked_prefix;   /* the latest of those */
+    size_t split[IP_FAMILIES];         /* those that should have several next hops */
+    size_t unsplit;                    /* of those, the ones whose group was refused */
+    char unsplit_reason[ROUTES_FAILURE_SIZE];
     uint64_t repaired, errors;
 };
 
@@ -45,8 +51,7 @@ const struct routes_status *routes_status(const struct routes *routes);
 uint32_t routes_port(const struct routes *routes);
 
 /* NULL withdraws it. */
-void routes_want(struct routes *routes, const struct route_key *key,
-                 const struct mesh_next_hop *via);
+void routes_want(struct routes *routes, const struct route_key *key, const struct mesh_hops *hops);
 bool routes_wanted(const struct routes *routes, const struct route_key *key);
 /* Whether its route is unreachable, or is about to be. */
 bool routes_refuses(const struct routes *routes, const struct route_key *key);
@@ -56,6 +61,8 @@ void routes_set_source(struct routes *routes, uint8_t family, const struct ip_ad
 void routes_refresh(struct routes *routes, uint32_t interface);
 /* Finds out whether the kernel has so dropped an interface's inherited routes (0: all). */
 void routes_doubt(struct routes *routes, uint32_t interface);
+/* The same two for the routes with groups, whose members go when a link loses its carrier. */
+void routes_check_groups(struct routes *routes);
 /* Tries the failed and the blocked again. */
 void routes_retry(struct routes *routes);
 /* Wants no route any more, but leaves them in place like those found at the start. */
@@ -69,6 +76,8 @@ void routes_commit(struct routes *routes);
 
 /* Somebody else added, changed or deleted a route. */
 void routes_notice(struct routes *routes, const struct kernel_route *route, bool deleted);
+/* The same for a next-hop object. */
+void routes_notice_nexthop(struct routes *routes, uint32_t id);
 /* A reading of the whole table, during which commits may go on. */
 void routes_scan_begin(struct routes *routes);
 void routes_scan_found(struct routes *routes, const struct kernel_route *route);

@@ -2,10 +2,7 @@
  *
  * The kernel uses the greater of `all` and the interface's value, so 2 (loose) on the interface
  * always wins over 1 (strict). But on an interface with no IPv4 address loose is as strict as
- * strict, and only 0 will do. `all` governs other people's interfaces, and is never changed.
- *
- * The operator's values go to a file before they are changed, so that a later run restores them.
- * The file holds for one boot and one namespace, as the settings do. */
+ * strict, and only 0 will do. `all` governs other people's interfaces, and is never changed. */
 #ifndef CLOGB_LINUX_RP_FILTER_H
 #define CLOGB_LINUX_RP_FILTER_H
 

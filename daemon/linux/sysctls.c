@@ -6,18 +6,22 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static int open_setting(const char *family, const char *interface, const char *name, int mode)
-{
-    char path[128];
+enum {
+    PATH_SIZE = 128,
+};
 
-    snprintf(path, sizeof(path), "/proc/sys/net/%s/conf/%s/%s", family, interface, name);
-    return open(path, mode | O_CLOEXEC);
+static int open_setting(const char *path, int mode)
+{
+    char whole[2 * PATH_SIZE];
+
+    snprintf(whole, sizeof(whole), "/proc/sys/net/%s", path);
+    return open(whole, mode | O_CLOEXEC);
 }
 
-int sysctl_get(const char *family, const char *interface, const char *name)
+int sysctl_read(const char *path)
 {
     char text[16] = "";
-    int fd = open_setting(family, interface, name, O_RDONLY);
+    int fd = open_setting(path, O_RDONLY);
 
     if (fd < 0)
         return -errno;
@@ -27,9 +31,9 @@ int sysctl_get(const char *family, const char *interface, const char *name)
     return result;
 }
 
-int sysctl_set(const char *family, const char *interface, const char *name, int value)
+int sysctl_write(const char *path, int value)
 {
-    int fd = open_setting(family, interface, name, O_WRONLY);
+    int fd = open_setting(path, O_WRONLY);
 
     if (fd < 0)
         return -errno;
@@ -37,4 +41,20 @@ int sysctl_set(const char *family, const char *interface, const char *name, int 
     int result = dprintf(fd, "%d\n", value) < 0 ? -errno : 0;
     close(fd);
     return result;
+}
+
+int sysctl_get(const char *family, const char *interface, const char *name)
+{
+    char path[PATH_SIZE];
+
+    snprintf(path, sizeof(path), "%s/conf/%s/%s", family, interface, name);
+    return sysctl_read(path);
+}
+
+int sysctl_set(const char *family, const char *interface, const char *name, int value)
+{
+    char path[PATH_SIZE];
+
+    snprintf(path, sizeof(path), "%s/conf/%s/%s", family, interface, name);
+    return sysctl_write(path, value);
 }

@@ -1,4 +1,5 @@
 /* Our routes against the real kernel, each test in a network namespace of its own. */
+#include "linux/nexthops.h"
 #include "linux/route_monitor.h"
 
 #include "../clogbd/unit.h"
@@ -13,7 +14,8 @@
 enum {
     PROTOCOL = 203,
     METRIC = 50,
-    OUTPUT_SIZE = 1024,
+    FLOWS = 1000,
+    OUTPUT_SIZE = 4096,
 };
 
 struct rig {
@@ -45,6 +47,16 @@ static void count_refusal(void *context, const struct ip_prefix *prefix)
     ((struct rig *)context)->refusal_changes++;
 }
 
+static void open_routes(struct rig *rig)
+{
+    struct routes_settings ours = {PROTOCOL, RT_TABLE_MAIN, METRIC, rig, count_refusal};
+    assert_int_equal(routes_open(&rig->routes, &ours), 0);
+
+    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN,
+                                              METRIC,      rig,      stop_loop};
+    assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
+}
+
 /* `before` makes the routes that are there at the start. */
 static struct rig *start(void **state, const char *before)
 {
@@ -55,13 +67,7 @@ static struct rig *start(void **state, const char *before)
     shell("ip link add name v0 type veth peer name v1 && ip link set v0 up && ip link set v1 up && "
           "ip link set lo up && ip addr add 10.0.0.1/24 dev v0");
     shell(before);
-
-    struct routes_settings ours = {PROTOCOL, RT_TABLE_MAIN, METRIC, rig, count_refusal};
-    assert_int_equal(routes_open(&rig->routes, &ours), 0);
-
-    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN,
-                                              METRIC,      rig,      stop_loop};
-    assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
+    open_routes(rig);
     return rig;
 }
 
@@ -100,7 +106,7 @@ static void want(struct rig *rig, const char *prefix, const char *gateway)
         via.interface = 0;
     else if (gateway)
         ip_address_parse(&via.gateway, gateway);
-    routes_want(rig->routes, &key, gateway ? &via : NULL);
+    routes_want(rig->routes, &key, gateway ? &(struct mesh_hops){1, {{via, MESH_WHOLE}}} : NULL);
     commit(rig);
 }
 
@@ -279,7 +285,7 @@ static void reports_a_refusal_amid_a_batch_and_retries(void **state)
     for (uint8_t i = 0; i < 200; i++) {
         struct route_key key = {{{IP_V4, {10, 1, i}}, 24}, RT_TABLE_MAIN, METRIC};
         struct mesh_next_hop via = {.interface = if_nametoindex(i == 70 ? "v1" : "v0")};
-        routes_want(rig->routes, &key, &via);
+        routes_want(rig->routes, &key, &(struct mesh_hops){1, {{via, MESH_WHOLE}}});
     }
     commit(rig);
     assert_true(status->installed == 199 && status->failed == 1);
@@ -306,6 +312,175 @@ static void sees_a_watched_prefix_come_and_go(void **state)
     assert_false(route_monitor_present(rig->monitor, &everything));
 }
 
+/* Over fe80::1, fe80::2 and so on at v0. A share of 0 leaves that one out. */
+static void share(struct rig *rig, const char *prefix, uint32_t a, uint32_t b, uint32_t c)
+{
+    struct route_key key = {.table = RT_TABLE_MAIN, .metric = METRIC};
+    const uint32_t shares[] = {a, b, c};
+    struct mesh_hops hops = {0};
+
+    assert_int_equal(ip_prefix_parse(&key.prefix, prefix), 0);
+    for (size_t i = 0; i < COUNT(shares); i++) {
+        struct ip_address gateway = {IP_V6, {0xfe, 0x80, [15] = (uint8_t)(i + 1)}};
+        if (shares[i])
+            hops.hop[hops.count++] = (struct mesh_hop){{if_nametoindex("v0"), gateway}, shares[i]};
+    }
+    routes_want(rig->routes, &key, &hops);
+    commit(rig);
+}
+
+/* Where each of FLOWS connections goes, as the last digit of its gateway. */
+static void find_ways(const char *address, char ways[FLOWS + 1])
+{
+    char command[256];
+
+    snprintf(command, sizeof(command),
+             "seq -f 'route get %s ipproto tcp dport 80 sport %%g' %d | ip -batch - | "
+             "sed -n 's/.*via [inet6 ]*fe80::\\(.\\).*/\\1/p' | tr -d '\\n'",
+             address, FLOWS);
+    snprintf(ways, FLOWS + 1, "%.*s", FLOWS, shell(command));
+    assert_int_equal(strlen(ways), FLOWS);
+}
+
+/* The kernel's hash is random, so the margin is six standard deviations and a bucket. */
+static void assert_share(const char *ways, char way, int expected)
+{
+    int count = 0;
+
+    for (size_t i = 0; i < FLOWS; i++)
+        count += ways[i] == way;
+    assert_true(abs(count - expected * FLOWS / MESH_WHOLE) < FLOWS / 10);
+}
+
+static const char *objects(void)
+{
+    return shell("ip nexthop | grep -c 'proto 203' || true");
+}
+
+static const char use_ports[] = "echo 1 | tee /proc/sys/net/ipv[46]/fib_multipath_hash_policy";
+static const char *const shared_prefixes[][2] = {{"10.1.0.0/16", "10.1.0.1"},
+                                                 {"fd00::/48", "fd00::1"}};
+
+static void a_change_of_shares_moves_only_what_it_must(void **state)
+{
+    struct rig *rig = start(state, use_ports);
+    char before[FLOWS + 1], after[FLOWS + 1];
+
+    for (size_t i = 0; i < COUNT(shared_prefixes); i++) {
+        const char *prefix = shared_prefixes[i][0], *address = shared_prefixes[i][1];
+        share(rig, prefix, 40, 16, 8);
+        find_ways(address, before); /* which also makes the buckets busy */
+        assert_share(before, '1', 40);
+        assert_share(before, '2', 16);
+        share(rig, prefix, 16, 16, 32);
+        find_ways(address, after);
+        assert_share(after, '3', 32);
+
+        int bystanders = 0;
+        for (size_t flow = 0; flow < FLOWS; flow++)
+            bystanders +=
+                before[flow] != after[flow] && (before[flow] != '1' || after[flow] != '3');
+        assert_true(bystanders < FLOWS / 25); /* a bucket, by rounding */
+        share(rig, prefix, 32, 0, 32);
+        assert_string_equal(objects(), "3\n");
+        share(rig, prefix, 0, MESH_WHOLE, 0);
+        find_ways(address, after);
+        assert_share(after, '2', MESH_WHOLE);
+        assert_string_equal(objects(), "0\n");
+        share(rig, prefix, 32, 0, 32);
+        want(rig, prefix, NULL);
+        assert_string_equal(ours(), "");
+        assert_string_equal(objects(), "0\n");
+    }
+    assert_int_equal(routes_status(rig->routes)->errors, 0);
+}
+
+static void mends_its_groups_and_leaves_others(void **state)
+{
+    static const char *const damages[] = {
+        "ip nexthop flush protocol 203",
+        "ip nexthop | awk '/via.*proto 203/ {print \"nexthop del id\", $2}' | ip -batch -",
+        "ip nexthop del id $(ip nexthop | awk '/group/ {print $2}')",
+        "ip nexthop del id $(ip nexthop | awk '/fe80::2/ {print $2}')",
+        "ip nexthop replace id $(ip nexthop | awk '/fe80::2/ {print $2}') via fe80::7 dev v0 "
+        "proto 203",
+        "ip route del 10.1.0.0/16 2>&1 || ip route del fd00::/48",
+    };
+    struct rig *rig = start(state, use_ports);
+    char ways[FLOWS + 1];
+
+    shell("ip nexthop add id 1 via fe80::9 dev v0");
+    for (size_t i = 0; i < COUNT(shared_prefixes); i++) {
+        share(rig, shared_prefixes[i][0], 32, 32, 0);
+        for (size_t damage = 0; damage < COUNT(damages); damage++) {
+            shell(damages[damage]);
+            commit(rig);
+            find_ways(shared_prefixes[i][1], ways);
+            assert_share(ways, '2', 32);
+        }
+        want(rig, shared_prefixes[i][0], NULL);
+    }
+    routes_settle(rig->routes);
+    assert_string_equal(shell("ip nexthop | cut -d' ' -f2"), "1\n");
+}
+
+static void takes_the_largest_alone_without_a_carrier(void **state)
+{
+    struct rig *rig = start(state, "true");
+    const struct routes_status *status = routes_status(rig->routes);
+
+    share(rig, "10.1.0.0/16", 40, 24, 0);
+    shell("ip link set v1 down; while ip nexthop | grep -q .; do sleep 0.05; done");
+    routes_check_groups(rig->routes);
+    commit(rig);
+    assert_contains(shell("ip route"), "10.1.0.0/16 via inet6 fe80::1");
+    assert_int_equal(status->unsplit, 1);
+    shell("ip link set v1 up");
+    routes_retry(rig->routes);
+    commit(rig);
+    assert_string_equal(objects(), "3\n");
+    assert_int_equal(status->unsplit, 0);
+}
+
+static void inherits_groups_and_sweeps_the_rest(void **state)
+{
+    struct rig *rig = start(state, use_ports);
+    char before[FLOWS + 1], after[FLOWS + 1];
+
+    share(rig, "10.1.0.0/16", 8, 16, 40);
+    share(rig, "10.1.0.0/16", 40, 16, 8);
+    share(rig, "fd00::/48", 32, 32, 0);
+    find_ways("10.1.0.1", before);
+    route_monitor_close(rig->monitor);
+    routes_close(rig->routes);
+    shell("ip nexthop add id 7 via fe80::7 dev v0 proto 203");
+    open_routes(rig);
+    commit(rig);
+    assert_int_equal(routes_status(rig->routes)->installed, 2);
+    assert_string_equal(objects(), "8\n");
+    share(rig, "10.1.0.0/16", 40, 16, 8);
+    routes_settle(rig->routes);
+    commit(rig);
+    find_ways("10.1.0.1", after);
+    assert_string_equal(before, after);
+    assert_string_equal(objects(), "4\n");
+}
+
+static void falls_back_on_plain_groups(void **state)
+{
+    struct rig *rig = start(state, use_ports);
+    char prefix[IP_TEXT_SIZE], ways[FLOWS + 1];
+
+    for (int i = 0; i <= NEXTHOPS_MOST_RESILIENT; i++) {
+        snprintf(prefix, sizeof(prefix), "fd00:%x::/48", NEXTHOPS_MOST_RESILIENT - i);
+        share(rig, prefix, 32, 32, 0);
+    }
+    assert_string_equal(shell("ip nexthop show groups | grep -vc resilient"), "1\n");
+    share(rig, prefix, 48, 16, 0);
+    find_ways("fd00::1", ways);
+    assert_share(ways, '1', 48);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -320,6 +495,13 @@ int main(void)
         cmocka_unit_test_setup_teardown(reports_a_refusal_amid_a_batch_and_retries, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(sees_a_watched_prefix_come_and_go, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_change_of_shares_moves_only_what_it_must, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(mends_its_groups_and_leaves_others, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(takes_the_largest_alone_without_a_carrier, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(inherits_groups_and_sweeps_the_rest, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(falls_back_on_plain_groups, set_up, tear_down),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
