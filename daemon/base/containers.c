@@ -4,7 +4,6 @@
 #include <string.h>
 
 enum {
-    WORD_BITS = 64,
     LEAST_CAPACITY = 8,
 };
 
@@ -22,42 +21,29 @@ void *array_reserve(void *items, uint32_t *capacity, uint32_t count, size_t item
     return items;
 }
 
-static uint64_t bit_of(uint32_t member)
+bool bitset_reserve(struct bitset *set, uint32_t member)
 {
-    return UINT64_C(1) << member % WORD_BITS;
-}
+    uint32_t had = set->word_count;
+    uint64_t *words =
+        array_reserve(set->words, &set->word_count, member / BITSET_WORD + 1, sizeof(*words));
 
-bool bitset_has(const struct bitset *set, uint32_t member)
-{
-    return member / WORD_BITS < set->word_count && set->words[member / WORD_BITS] & bit_of(member);
-}
-
-bool bitset_add(struct bitset *set, uint32_t member)
-{
-    uint32_t word = member / WORD_BITS;
-
-    if (word >= set->word_count) {
-        uint32_t had = set->word_count;
-        uint64_t *words = array_reserve(set->words, &set->word_count, word + 1, sizeof(*words));
-        if (!words)
-            return false;
-        memset(words + had, 0, (set->word_count - had) * sizeof(*words));
-        set->words = words;
-    }
-    if (!set->members || word < set->first_word)
-        set->first_word = word;
-    set->members += !(set->words[word] & bit_of(member));
-    set->words[word] |= bit_of(member);
-    return true;
-}
-
-bool bitset_remove(struct bitset *set, uint32_t member)
-{
-    if (!set->members || !bitset_has(set, member))
+    if (!words)
         return false;
-    set->words[member / WORD_BITS] &= ~bit_of(member);
-    set->members--;
+    memset(words + had, 0, (set->word_count - had) * sizeof(*words));
+    set->words = words;
     return true;
+}
+
+uint32_t bitset_next(const struct bitset *set, uint32_t from)
+{
+    uint64_t wanted = UINT64_MAX << from % BITSET_WORD;
+
+    for (uint32_t at = from / BITSET_WORD; set->members && at < set->word_count; at++) {
+        if (set->words[at] & wanted)
+            return at * BITSET_WORD + (uint32_t)__builtin_ctzll(set->words[at] & wanted);
+        wanted = UINT64_MAX;
+    }
+    return NONE;
 }
 
 uint32_t bitset_first(struct bitset *set)
@@ -66,7 +52,7 @@ uint32_t bitset_first(struct bitset *set)
         return NONE;
     while (!set->words[set->first_word])
         set->first_word++;
-    return set->first_word * WORD_BITS + (uint32_t)__builtin_ctzll(set->words[set->first_word]);
+    return set->first_word * BITSET_WORD + (uint32_t)__builtin_ctzll(set->words[set->first_word]);
 }
 
 void bitset_clear(struct bitset *set)
@@ -106,6 +92,19 @@ static uint32_t locate(const struct table *table, uint64_t key)
 uint32_t table_find(const struct table *table, uint64_t key)
 {
     return table->index ? table->index[locate(table, key)] - 1 : NONE;
+}
+
+void table_prefetch(const struct table *table, const uint64_t *keys, size_t count)
+{
+    if (!table->index)
+        return;
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(&table->index[home_of(table, keys[i])]);
+    for (size_t i = 0; i < count; i++) {
+        for (uint32_t at = home_of(table, keys[i]); table->index[at];
+             at = (at + 1) & index_mask(table))
+            __builtin_prefetch(key_at(table, table->index[at] - 1));
+    }
 }
 
 static bool grow(struct table *table)

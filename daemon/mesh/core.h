@@ -15,9 +15,10 @@ struct interface {
 
 /* One neighbour on one interface, as each stage sees it. */
 struct neighbour {
-    struct link link;
     struct subject subject;
     struct weight weight;
+    /* Every run reads the end of one and the start of the other, for every neighbour. */
+    struct link link;
     struct peer peer;
 
     enum mesh_link_state state; /* as the judge and the paths last heard */
@@ -28,7 +29,7 @@ struct neighbour {
 struct mesh {
     struct mesh_host host;
     enum mesh_mode mode;
-    uint64_t promised_us, sweep_due_us, kept_floor;
+    uint64_t promised_us, sweep_due_us, hellos_due_us, kept_floor;
 
     struct interface **interfaces;
     uint32_t interface_count, interface_capacity;

@@ -269,6 +269,7 @@ int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *wanted)
 
     struct mesh_interface before = interface->is;
     interface->is = *wanted;
+    mesh->hellos_due_us = 0;
     wire_clean_name(name, wanted->name, strnlen(wanted->name, sizeof(wanted->name) - 1));
     memcpy(interface->is.name, name, sizeof(interface->is.name));
     if (!before.up || before.neighbour_count != wanted->neighbour_count ||
@@ -300,6 +301,7 @@ void mesh_remove_interface(struct mesh *mesh, uint32_t index)
             remove_neighbour(mesh, neighbour);
     }
     free(*place);
+    mesh->hellos_due_us = 0;
     *place = mesh->interfaces[--mesh->interface_count];
 }
 
@@ -383,6 +385,8 @@ static void take_packet(struct mesh *mesh, struct neighbour *neighbour,
                         const struct ip_address *from, const struct wire_contents *packet)
 {
     struct link *link = &neighbour->link;
+
+    prefetch(neighbour, sizeof(*neighbour));
     bool was_usable = link_is_usable(link);
     struct link_news news = link_receive(&mesh->station, link, from, packet);
 
@@ -470,6 +474,7 @@ static struct scales scales_of(const struct mesh *mesh, const struct neighbour *
 
 static void review(struct mesh *mesh, struct neighbour *neighbour)
 {
+    prefetch(neighbour, sizeof(*neighbour));
     neighbour->link.due_us = 0;
     tell_diagnosis(mesh, neighbour);
     if (!liveness_run(&neighbour->link, mesh->station.now_us)) {
@@ -573,6 +578,19 @@ static uint64_t send_marks(struct mesh *mesh, struct neighbour *neighbour, bool 
     }
 }
 
+static uint64_t send_hellos(struct mesh *mesh)
+{
+    if (mesh->station.now_us < mesh->hellos_due_us)
+        return mesh->hellos_due_us;
+    mesh->hellos_due_us = NEVER;
+    for (uint32_t i = 0; i < mesh->interface_count; i++) {
+        struct interface *interface = mesh->interfaces[i];
+        uint64_t due_us = hellos_run(&mesh->station, &interface->hellos, &interface->is);
+        mesh->hellos_due_us = min_u64(mesh->hellos_due_us, due_us);
+    }
+    return mesh->hellos_due_us;
+}
+
 /* Time-outs and weights come before routes, and routes before any packet that speaks of them. */
 uint64_t mesh_run(struct mesh *mesh, uint64_t now_us)
 {
@@ -590,9 +608,7 @@ uint64_t mesh_run(struct mesh *mesh, uint64_t now_us)
 
     uint64_t due_us = min_u64(run_paths(mesh), station->now_us + LONGEST_SLEEP_US);
     bool behind = mesh->host.behind && mesh->host.behind(mesh->host.context);
-    for (uint32_t i = 0; i < mesh->interface_count; i++)
-        due_us = min_u64(
-            due_us, hellos_run(station, &mesh->interfaces[i]->hellos, &mesh->interfaces[i]->is));
+    due_us = min_u64(due_us, send_hellos(mesh));
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
         struct link *link = &neighbour->link;
         if (is_due(mesh, neighbour)) {

@@ -6,9 +6,24 @@
 #include <stdio.h>
 #include <string.h>
 
-static uint64_t key_of(enum record_type type, uint32_t origin, uint32_t subject)
+_Static_assert(MESH_MAX_ROUTERS <= 1 << RECORD_ORIGIN_BITS && RECORD_TYPES <= 4,
+               "a record's place must fit in 32 bits");
+
+static uint32_t place_of(enum record_type type, uint32_t origin, uint32_t subject)
 {
-    return (uint64_t)type << 56 | (uint64_t)origin << 32 | subject;
+    return ((uint32_t)type << RECORD_ORIGIN_BITS | origin) << RECORD_SUBJECT_BITS | subject;
+}
+
+/* No id is 0. A link's key is the ids of its ends, and a router's is its own and 0. A prefix's is
+ * its place, which lies below all those. */
+static uint64_t key_of_ids(uint64_t origin, uint64_t peer)
+{
+    return origin << 32 | peer;
+}
+
+static uint64_t key_of_link_or_router(const struct wire_record *record)
+{
+    return key_of_ids(record->origin, record->type == RECORD_LINK ? record->peer : 0);
 }
 
 static uint32_t need_router(struct database *database, uint32_t id, uint32_t now_s)
@@ -42,6 +57,8 @@ static uint32_t need_prefix(struct database *database, const struct ip_prefix *p
 
     if (table_find(&database->prefixes, id) != NONE)
         return find_prefix(database, prefix);
+    if (database->prefixes.members >= 1U << RECORD_SUBJECT_BITS)
+        return NONE;
 
     uint32_t slot = table_add(&database->prefixes, id);
     if (slot != NONE) {
@@ -75,26 +92,41 @@ void database_free(struct database *database)
     table_free(&database->records);
     table_free(&database->routers);
     table_free(&database->prefixes);
+    bitset_clear(&database->inbound);
 }
 
 uint32_t database_find_link(const struct database *database, uint32_t from, uint32_t to)
 {
     if (from == NONE || to == NONE)
         return NONE;
-    return table_find(&database->records, key_of(RECORD_LINK, from, to));
+    return table_find(&database->records,
+                      key_of_ids(router_at(database, from)->id, router_at(database, to)->id));
 }
 
 uint32_t database_find(const struct database *database, const struct wire_record *record)
 {
-    uint32_t origin = table_find(&database->routers, record->origin), subject = 0;
+    if (record->type != RECORD_PREFIX)
+        return table_find(&database->records, key_of_link_or_router(record));
 
-    if (record->type == RECORD_LINK)
-        subject = table_find(&database->routers, record->peer);
-    else if (record->type == RECORD_PREFIX)
-        subject = find_prefix(database, &record->prefix);
+    uint32_t origin = table_find(&database->routers, record->origin);
+    uint32_t subject = find_prefix(database, &record->prefix);
     if (origin == NONE || subject == NONE)
         return NONE;
-    return table_find(&database->records, key_of(record->type, origin, subject));
+    return table_find(&database->records, place_of(RECORD_PREFIX, origin, subject));
+}
+
+void database_prefetch(const struct database *database, const struct wire_record *records,
+                       size_t count)
+{
+    uint64_t keys[DATABASE_BATCH];
+    size_t known = 0;
+
+    for (size_t i = 0; i < count && known < DATABASE_BATCH; i++) {
+        if (records[i].type != RECORD_PREFIX)
+            keys[known++] = key_of_link_or_router(&records[i]);
+    }
+    if (known)
+        table_prefetch(&database->records, keys, known);
 }
 
 static void join_up(struct database *database, uint32_t slot)
@@ -106,6 +138,8 @@ static void join_up(struct database *database, uint32_t slot)
     router_at(database, origin)->references++;
     if (record_type(record) == RECORD_LINK) {
         router_at(database, subject)->references++;
+        if (subject == database->self)
+            bitset_add(&database->inbound, slot);
         record->sibling = database_find_link(database, subject, origin);
         if (record->sibling != NONE)
             record_at(database, record->sibling)->sibling = slot;
@@ -142,10 +176,15 @@ int database_add(struct database *database, const struct wire_record *record, ui
     *limit = "memory";
     if (record->type == RECORD_PREFIX)
         subject = need_prefix(database, &record->prefix);
-    *slot = subject == NONE ? NONE
-                            : table_add(&database->records, key_of(record->type, origin, subject));
+    if (subject == NONE)
+        return -ENOMEM;
+
+    uint32_t place = place_of(record->type, origin, subject);
+    *slot = table_add(&database->records,
+                      record->type == RECORD_PREFIX ? place : key_of_link_or_router(record));
     if (*slot == NONE)
         return -ENOMEM;
+    record_at(database, *slot)->place = place;
     record_at(database, *slot)->withdrawn = true;
     database->counts[record->type]++;
     join_up(database, *slot);
@@ -181,7 +220,7 @@ void database_read(const struct database *database, uint32_t slot, struct wire_r
         .type = (uint8_t)record_type(stored),
         .withdrawn = stored->withdrawn,
         .urgent = stored->urgent,
-        .origin = (uint32_t)origin->id,
+        .origin = (uint32_t)(stored->key >> 32),
         .seq = stored->seq,
         .weight = stored->weight,
         .delivery = stored->delivery,
@@ -190,8 +229,9 @@ void database_read(const struct database *database, uint32_t slot, struct wire_r
         record->boot = origin->boot;
         memcpy(record->name, origin->name, sizeof(record->name));
     } else if (record->type == RECORD_LINK) {
-        record->peer = (uint32_t)router_at(database, record_subject(stored))->id;
+        record->peer = (uint32_t)stored->key;
     } else {
+        record->origin = (uint32_t)origin->id;
         record->prefix = prefix_at(database, record_subject(stored))->prefix;
         record->shared = prefix_at(database, record_subject(stored))->target != NONE;
     }
@@ -204,6 +244,7 @@ void database_remove(struct database *database, uint32_t slot)
     router_at(database, record_origin(record))->references--;
     if (record_type(record) == RECORD_LINK) {
         router_at(database, record_subject(record))->references--;
+        bitset_remove(&database->inbound, slot);
         if (record->sibling != NONE)
             record_at(database, record->sibling)->sibling = NONE;
         database->links_changed = true;

@@ -12,8 +12,14 @@
 #include "paths/terms.h"
 #include "wire/wire.h"
 
+enum {
+    RECORD_SUBJECT_BITS = 18,
+    RECORD_ORIGIN_BITS = 12,
+};
+
 struct record {
-    uint64_t key;
+    uint64_t key;   /* what names it on the wire, so that one look-up finds it */
+    uint32_t place; /* its type, and the slots of its origin and its subject */
     uint32_t seq;
     uint32_t weight;  /* links */
     uint32_t sibling; /* links: the opposite direction; prefixes: the next announcer; or NONE */
@@ -47,11 +53,16 @@ struct prefix {
     uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_OTHER */
 };
 
+enum {
+    DATABASE_BATCH = 32, /* the most records that are prefetched at once */
+};
+
 struct database {
     struct table records, routers, prefixes;
     uint32_t counts[RECORD_TYPES];
     uint32_t self;
-    bool links_changed; /* one came or went */
+    struct bitset inbound; /* the records of links to us */
+    bool links_changed;    /* one came or went */
 };
 
 static inline struct record *record_at(const struct database *database, uint32_t slot)
@@ -72,18 +83,18 @@ static inline struct prefix *prefix_at(const struct database *database, uint32_t
 /* 0 for a free slot. */
 static inline enum record_type record_type(const struct record *record)
 {
-    return (enum record_type)(record->key >> 56);
+    return (enum record_type)(record->place >> (RECORD_ORIGIN_BITS + RECORD_SUBJECT_BITS));
 }
 
 static inline uint32_t record_origin(const struct record *record)
 {
-    return record->key >> 32 & 0xffffff;
+    return record->place >> RECORD_SUBJECT_BITS & ((1U << RECORD_ORIGIN_BITS) - 1);
 }
 
 /* The slot of the router that a link leads to, or of the prefix. */
 static inline uint32_t record_subject(const struct record *record)
 {
-    return (uint32_t)record->key;
+    return record->place & ((1U << RECORD_SUBJECT_BITS) - 1);
 }
 
 /* A link counts only when both ends report it. */
@@ -98,6 +109,9 @@ void database_free(struct database *database);
 
 /* The slot of our version of that record, or NONE. */
 uint32_t database_find(const struct database *database, const struct wire_record *record);
+/* Readies the cache for finding these. */
+void database_prefetch(const struct database *database, const struct wire_record *records,
+                       size_t count);
 uint32_t database_find_link(const struct database *database, uint32_t from, uint32_t to);
 /* A slot for a new record, still withdrawn. -ENOSPC at a limit, which `limit` then names. */
 int database_add(struct database *database, const struct wire_record *record, uint32_t now_s,

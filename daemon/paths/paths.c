@@ -100,20 +100,36 @@ static bool take_record(struct paths *paths, struct peer *peer, const struct wir
            originate_conflict(&paths->origin, record, paths->now_us);
 }
 
+/* In batches, because most of a record's cost is the wait for its place in memory. */
+static bool take_records(struct paths *paths, struct peer *peer, struct reader list,
+                         struct wire_record *clone)
+{
+    struct wire_record batch[DATABASE_BATCH];
+    bool cloned = false;
+
+    while (list.at != list.end) {
+        size_t count = 0;
+        while (list.at != list.end && count < DATABASE_BATCH) {
+            wire_get_record(&list, &batch[count]);
+            count += batch[count].type != 0;
+        }
+        database_prefetch(&paths->database, batch, count);
+        for (size_t i = 0; i < count; i++) {
+            if (take_record(paths, peer, &batch[i])) {
+                *clone = batch[i];
+                cloned = true;
+            }
+        }
+    }
+    return cloned;
+}
+
 bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_contents *mark,
                    bool newest, struct wire_record *clone)
 {
-    struct wire_record record;
+    bool cloned = take_records(paths, peer, mark->values[WIRE_RECORDS], clone);
     struct wire_label label;
-    bool cloned = false;
 
-    for (struct reader list = mark->values[WIRE_RECORDS]; list.at != list.end;) {
-        wire_get_record(&list, &record);
-        if (record.type && take_record(paths, peer, &record)) {
-            *clone = record;
-            cloned = true;
-        }
-    }
     for (struct reader list = mark->values[WIRE_ASKS]; list.at != list.end && peer->is.routes;) {
         wire_get_label(&list, &label);
         routes_receive_ask(paths, peer, &label);

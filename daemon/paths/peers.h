@@ -48,13 +48,14 @@ struct order_queue {
 
 struct peer {
     uint32_t number, router_id;
+    /* Set here, and cleared by whoever runs the link. */
+    bool woken;  /* there is something to send */
+    bool gained; /* routes have moved onto it */
+
     struct peer_facts is;
     struct flood flood;
     struct order_queue order;
     bool readdressed; /* its routes must be written again */
-    /* Set here, and cleared by whoever runs the link. */
-    bool woken;  /* there is something to send */
-    bool gained; /* routes have moved onto it */
 };
 
 struct peers {

@@ -136,9 +136,9 @@ static bool some_are_unheard(const struct paths *paths)
 {
     const struct database *database = &paths->database;
 
-    for (uint32_t slot = 0; slot < database->routers.slots; slot++) {
-        uint32_t link = database_find_link(database, slot, database->self);
-        if (link != NONE && !record_at(database, link)->withdrawn &&
+    for (uint32_t link = 0; (link = bitset_next(&database->inbound, link)) != NONE; link++) {
+        uint32_t slot = record_origin(record_at(database, link));
+        if (!record_at(database, link)->withdrawn &&
             (spf_distance(&paths->routes.tree, slot) != SPF_UNREACHABLE ||
              record_is_edge(database, record_at(database, link))) &&
             !peers_route_to(&paths->peers, (uint32_t)router_at(database, slot)->id))

@@ -96,6 +96,8 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
 
     if (prepare(tree, graph))
         return -ENOMEM;
+    prefetch(graph->edges, graph->first_edge[graph->routers] * sizeof(*graph->edges));
+    prefetch(database->records.items, database->records.slots * sizeof(struct record));
     tree->nodes[database->self].distance = 0;
     heap_push(tree->heap, &size, database->self);
     while (size) {

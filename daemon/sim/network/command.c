@@ -5,9 +5,11 @@
 #include "sim/network/rivals.h"
 #include "sim/network/scenarios.h"
 
+#include <malloc.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 enum {
@@ -115,6 +117,26 @@ static bool load_topology(const struct request *request, struct topology *topolo
     return false;
 }
 
+/* Each packet wakes another router, so with small pages a large network waits mostly for the page
+ * tables. This leaves malloc() with a heap of huge pages, which take no memory until used. */
+static void ask_for_huge_pages(const struct topology *topology)
+{
+#ifdef M_MMAP_MAX
+    const size_t bytes_per_router_and_link = 400, huge_page = 2 << 20;
+    uint64_t bytes = (uint64_t)bytes_per_router_and_link * topology->routers * topology->link_count;
+    void *heap;
+
+    bytes = min_u64(bytes, SIZE_MAX / 4);
+    if (bytes < huge_page || !mallopt(M_MMAP_MAX, 0) || !mallopt(M_TRIM_THRESHOLD, -1) ||
+        posix_memalign(&heap, huge_page, (size_t)bytes))
+        return;
+    madvise(heap, (size_t)bytes, MADV_HUGEPAGE);
+    free(heap);
+#else
+    (void)topology;
+#endif
+}
+
 static void simulate(const struct request *request, struct scenario scenario,
                      const struct topology *topology)
 {
@@ -169,6 +191,7 @@ int network_main(int argc, char **argv)
     }
     if (!load_topology(&request, &topology))
         return EXIT_FAILURE;
+    ask_for_huge_pages(&topology);
     simulate(&request, scenario_mesh((uint32_t)topology.routers, request.drift), &topology);
     topology_free(&topology);
     return EXIT_SUCCESS;

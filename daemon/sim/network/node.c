@@ -13,6 +13,9 @@ enum {
 
 static struct hop *hop_by_index(const struct node *node, uint32_t index)
 {
+    /* So they are numbered, until one is plugged in again. */
+    if (index - 1 < node->hop_count && node->hops[index - 1]->interface.index == index)
+        return node->hops[index - 1];
     for (uint32_t i = 0; i < node->hop_count; i++) {
         if (node->hops[i]->interface.index == index)
             return node->hops[i];
