@@ -24,4 +24,4 @@ UNIT_RUNS := $(addsuffix .run,$(if $(AREA),$(filter $(BUILD)/tests/unit/$(AREA)/
 .PHONY: unit $(UNIT_RUNS)
 unit: $(UNIT_RUNS)
 $(UNIT_RUNS): %.run: %
-	$<
+	$(EMULATOR) $<

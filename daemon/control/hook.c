@@ -3,6 +3,7 @@
 #include "linux/log.h"
 #include "linux/loop.h"
 
+#include <bsd/sys/queue.h>
 #include <errno.h>
 #include <event2/event.h>
 #include <fcntl.h>
@@ -13,7 +14,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>

@@ -5,7 +5,7 @@
 
 #include "mesh/mesh.h"
 
-#include <sys/queue.h>
+#include <bsd/sys/queue.h>
 
 struct event_base;
 

@@ -5,11 +5,11 @@
 #include "linux/route_writer.h"
 #include "linux/rtnl.h"
 
+#include <bsd/sys/queue.h>
 #include <errno.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 
 enum {
     SLICE_US = 5000,   /* a third of the time between a busy neighbour's packets */
