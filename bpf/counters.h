@@ -21,6 +21,7 @@ enum {
 enum clogb_direction {
     CLOGB_TX,
     CLOGB_RX,
+    CLOGB_DIRECTIONS,
 };
 
 enum clogb_size_class {

@@ -5,14 +5,22 @@ LLVM_STRIP ?= llvm-strip
 BPFTOOL    ?= $(or $(shell PATH="$$PATH:/usr/sbin" command -v bpftool),bpftool)
 
 # v3 would spill 32-bit registers, which the verifier may refuse: see bpf/count.bpf.c.
-BPF_CFLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fno-strict-aliasing $(WARNINGS) \
-             -fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(shell $(CC) -print-multiarch)
-BPF_SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/gen/%.skel.h,$(wildcard bpf/*.bpf.c))
+BPF_ORDER = $(if $(shell $(CC) -dM -E - </dev/null | grep '__BYTE_ORDER__.*BIG'),eb,el)
+# linux/ and bpf/ are looked for where the target's compiler looks.
+BPF_INCLUDES = $(shell $(CC) $(CPPFLAGS) -E -Wp,-v - </dev/null 2>&1 | sed -n 's|^ /|-idirafter /|p')
+BPF_CFLAGS = -target bpf$(BPF_ORDER) -mcpu=v2 -std=gnu11 -O2 -g -fno-strict-aliasing $(WARNINGS) \
+             -fdebug-prefix-map=$(CURDIR)=. -nostdlibinc -isystem bpf/include $(BPF_INCLUDES)
+BPF_SKELETONS := $(BUILD)/gen/count.skel.h $(BUILD)/gen/trace.skel.h
 
 $(BUILD)/obj/bpf/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
 	$(LLVM_STRIP) -g $@
+
+$(BUILD)/gen/%.bpf.h: $(BUILD)/obj/bpf/%.bpf.o
+	@mkdir -p $(@D)
+	{ echo 'static const _Alignas(8) unsigned char $*_bpf[] = {'; \
+	  od -An -v -tu1 $< | sed 's/[0-9][0-9]*/&,/g'; echo '};'; } >$@
 
 $(BUILD)/gen/%.skel.h: $(BUILD)/obj/bpf/%.bpf.o
 	@mkdir -p $(@D)

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* For a program that runs under tcx, or else as a packet socket's filter: see
+ * daemon/linux/ebpf/hook.h. */
+#ifndef CLOGB_BPF_HOOK_H
+#define CLOGB_BPF_HOOK_H
+
+#include <linux/bpf.h>
+#include <linux/if_packet.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "counters.h"
+
+const volatile bool tapped SEC(".rodata.hook"); /* set by hook_prepare() */
+
+/* `attached` is the direction that the program was written for. */
+static __always_inline enum clogb_direction hook_direction(const struct __sk_buff *skb,
+                                                           enum clogb_direction attached)
+{
+    return tapped && skb->pkt_type == PACKET_OUTGOING ? CLOGB_TX : attached;
+}
+
+/* What to return: tcx goes on to the next program, and the socket takes no copy. */
+static __always_inline int hook_pass(void)
+{
+    return tapped ? 0 : -1;
+}
+
+#endif

@@ -1,0 +1,111 @@
+#include "linux/ebpf/hook.h"
+
+#include "linux/ebpf/object.h"
+
+#include <arpa/inet.h>
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+/* From linux/bpf.h of 6.6, which the build may not have. */
+enum {
+    ATTACH_TCX_INGRESS = 46,
+    ATTACH_TCX_EGRESS = 47,
+    ATTACH_FIRST = 1 << 3, /* BPF_F_BEFORE, with nothing named to go before */
+    LOOPBACK_INDEX = 1,
+};
+
+bool hook_is_tap(void)
+{
+    __u32 count = 0;
+
+    return bpf_prog_query(LOOPBACK_INDEX, (enum bpf_attach_type)ATTACH_TCX_INGRESS, 0, NULL, NULL,
+                          &count) == -EINVAL;
+}
+
+int hook_prepare(struct bpf_object *object)
+{
+    struct bpf_program *program = NULL;
+    bool tapped = hook_is_tap();
+
+    while (tapped && (program = bpf_object__next_program(object, program)))
+        if (bpf_program__type(program) == BPF_PROG_TYPE_SCHED_CLS)
+            bpf_program__set_type(program, BPF_PROG_TYPE_SOCKET_FILTER);
+    return object_set(object, ".rodata.hook", &tapped, sizeof tapped);
+}
+
+static int keep(struct hook *hook, int descriptor)
+{
+    if (descriptor < 0)
+        return -errno;
+    hook->descriptors[hook->count++] = descriptor;
+    return 0;
+}
+
+/* First, since a program that gives a verdict hides the packet from later ones. */
+static int attach_tcx(struct hook *hook, uint32_t interface, int program, int type)
+{
+    LIBBPF_OPTS(bpf_link_create_opts, options, .flags = ATTACH_FIRST);
+
+    return keep(hook,
+                bpf_link_create(program, (int)interface, (enum bpf_attach_type)type, &options));
+}
+
+/* The socket has no protocol until it has its filter, so it never holds a packet. */
+static int attach_tap(struct hook *hook, uint32_t interface, int program)
+{
+    const struct sockaddr_ll address = {
+        .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = (int)interface};
+    int error = keep(hook, socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
+
+    if (!error &&
+        (setsockopt(hook->descriptors[0], SOL_SOCKET, SO_ATTACH_BPF, &program, sizeof program) ||
+         bind(hook->descriptors[0], (const struct sockaddr *)&address, sizeof address)))
+        error = -errno;
+    return error;
+}
+
+static const char *cure_for(int error, bool tapped)
+{
+    switch (-error) {
+    case EPERM:
+    case EACCES:
+        return tapped ? "before Linux 6.6, give clogbd CAP_NET_RAW" : "give clogbd CAP_NET_ADMIN";
+    case EAFNOSUPPORT:
+        return "allow AF_PACKET sockets, for which the kernel needs CONFIG_PACKET";
+    case ENODEV:
+        return "the interface must exist";
+    default:
+        return "allow clogbd more memory and open files";
+    }
+}
+
+int hook_attach(struct hook *hook, uint32_t interface, const int programs[CLOGB_DIRECTIONS],
+                char why[WHY_SIZE])
+{
+    bool tapped = hook_is_tap();
+    int error;
+
+    *hook = (struct hook){0};
+    error = tapped ? attach_tap(hook, interface, programs[CLOGB_RX])
+                   : attach_tcx(hook, interface, programs[CLOGB_RX], ATTACH_TCX_INGRESS);
+    if (!error && !tapped)
+        error = attach_tcx(hook, interface, programs[CLOGB_TX], ATTACH_TCX_EGRESS);
+    if (error) {
+        hook_detach(hook);
+        why_format(why, "cannot attach the eBPF programs (%s); %s", strerror(-error),
+                   cure_for(error, tapped));
+    }
+    return error;
+}
+
+void hook_detach(struct hook *hook)
+{
+    while (hook->count)
+        close(hook->descriptors[--hook->count]);
+}
