@@ -14,6 +14,7 @@
 
 enum {
     RETRY_US = 2 * SECOND, /* of refused routes; what is known to help retries them at once */
+    REST_TICKS = 5,        /* of that length: no search for shares pauses for so long */
 };
 
 struct routing {
@@ -28,6 +29,7 @@ struct routing {
     struct ip_address sources[IP_FAMILIES];
     bool routed[IP_FAMILIES];
     uint64_t retried_us;
+    unsigned ticks_to_rest; /* of the shares */
 };
 
 static struct route_key key_for(const struct routing *routing, const struct ip_prefix *prefix)
@@ -283,6 +285,9 @@ bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
     if ((hops != NULL) != was_wanted)
         count_prefix(routing, prefix);
 
+    if (hops && hops->count > 1)
+        routing->ticks_to_rest = REST_TICKS;
+
     bool forwards = hops && hops->hop[0].via.interface;
     bool first = forwards && !routing_routed(routing, prefix->address.family);
     routing->routed[family_index(prefix->address.family)] |= forwards;
@@ -343,6 +348,8 @@ void routing_tick(struct routing *routing, uint64_t now_us)
         return;
     routing->retried_us = now_us;
     routes_retry(routing->routes);
+    if (routing->ticks_to_rest && !--routing->ticks_to_rest)
+        routes_check_groups(routing->routes); /* which leaves one member for each next hop */
 
     /* The kernel announces no change of the hash, so it is watched for as long as it matters. */
     const size_t *split = routes_status(routing->routes)->split;

@@ -5,6 +5,10 @@
  * buckets, of which a change moves only as many as it must. Otherwise it is a plain one (Linux
  * 5.3), in which a change among three or more members also moves some bystanders.
  *
+ * The kernel gives away a member's buckets in a fixed order, so taking a share back would not bring
+ * the same connections back. What a next hop has gained last is therefore a second member, which is
+ * the first to shrink. A write that changes no share joins the two.
+ *
  * The objects carry our protocol number, and random identifiers far above those that other
  * programs count up from 1 and overwrite without looking. */
 #ifndef CLOGB_LINUX_NEXTHOPS_H
@@ -17,6 +21,7 @@ struct nlmsghdr;
 
 enum {
     NEXTHOPS_MOST_RESILIENT = 256, /* each takes some 8 KiB of the kernel's memory */
+    NEXTHOPS_MOST_MEMBERS = 2 * MESH_MAX_SHARES,
     NEXTHOPS_REASON_SIZE = 96,
 };
 
@@ -31,11 +36,12 @@ struct nexthops {
 struct nexthop_group {
     uint32_t id;
     bool resilient;
+    uint32_t buckets; /* what the weights add up to */
     size_t count;
     struct nexthop_member {
-        uint32_t id;
+        uint32_t id, weight;
         struct mesh_next_hop via;
-    } members[MESH_MAX_SHARES];
+    } members[NEXTHOPS_MOST_MEMBERS]; /* oldest first */
 };
 
 /* Makes the group hold just `hops`, mending whatever is gone or altered. After a failure it may

@@ -376,12 +376,14 @@ static void a_change_of_shares_moves_only_what_it_must(void **state)
         find_ways(address, after);
         assert_share(after, '3', 32);
 
-        int bystanders = 0;
         for (size_t flow = 0; flow < FLOWS; flow++)
-            bystanders +=
-                before[flow] != after[flow] && (before[flow] != '1' || after[flow] != '3');
-        assert_true(bystanders < FLOWS / 25); /* a bucket, by rounding */
-        share(rig, prefix, 32, 0, 32);
+            assert_true(before[flow] == after[flow] || (before[flow] == '1' && after[flow] == '3'));
+        share(rig, prefix, 40, 16, 8);
+        find_ways(address, after);
+        assert_string_equal(before, after);
+        share(rig, prefix, 48, 0, 16);
+        routes_check_groups(rig->routes);
+        commit(rig);
         assert_string_equal(objects(), "3\n");
         share(rig, prefix, 0, MESH_WHOLE, 0);
         find_ways(address, after);
@@ -453,11 +455,11 @@ static void inherits_groups_and_sweeps_the_rest(void **state)
     find_ways("10.1.0.1", before);
     route_monitor_close(rig->monitor);
     routes_close(rig->routes);
-    shell("ip nexthop add id 7 via fe80::7 dev v0 proto 203");
+    shell("ip nexthop add id 2000000000 via fe80::7 dev v0 proto 203");
     open_routes(rig);
     commit(rig);
     assert_int_equal(routes_status(rig->routes)->installed, 2);
-    assert_string_equal(objects(), "8\n");
+    assert_string_equal(objects(), "9\n");
     share(rig, "10.1.0.0/16", 40, 16, 8);
     routes_settle(rig->routes);
     commit(rig);
