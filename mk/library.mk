@@ -8,7 +8,7 @@ $(BUILD)/obj/daemon/bandit/%.o: ALL_CFLAGS += -ffp-contract=off -fno-math-errno 
 PREFIX     ?= /usr/local
 LIBDIR     ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
-PUBLIC_HEADERS := learner.h problem.h random.h round.h
+PUBLIC_HEADERS := learner.h problem.h random.h round.h track.h
 
 .PHONY: install-library uninstall-library example
 install-library: $(BUILD)/libclogb.a
