@@ -5,10 +5,12 @@
 #include "sim/network/rivals.h"
 #include "sim/network/scenarios.h"
 
+#include <errno.h>
 #include <malloc.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -17,9 +19,9 @@ enum {
 };
 
 struct request {
-    const char *topology, *scenario;
+    const char *topology, *scenario, *recordings[2];
     uint64_t routers, seed, flows;
-    double seconds, drift, rate, average_packets, average_s;
+    double seconds, from_s, drift, rate, average_packets, average_s;
     int learner;
     bool json, events, list;
 };
@@ -31,6 +33,11 @@ static enum flags_result parse(struct request *request, int argc, char **argv)
         {"routers", "N", "a random mesh of N routers and 5 N links", .count = &request->routers,
          .min = 2, .max = MESH_MAX_ROUTERS},
         {"scenario", "NAME", "a fault on a ring; see --list", .text = &request->scenario},
+        {"recording", "FILE", "play this CSV on the scenario's first changing link",
+         .text = &request->recordings[0]},
+        {"second-recording", "FILE", "and this on its second", .text = &request->recordings[1]},
+        {"from", "S", "where to start in the recordings (0)", .number = &request->from_s,
+         .max = 1e9},
         {"list", NULL, "list the scenarios", .on = &request->list},
         {"seconds", "S", "time measured, after settling (60, or the scenario's)",
          .number = &request->seconds, .min = 0.001, .max = 1e7},
@@ -76,6 +83,8 @@ static void print_figures(const struct figures *figures, bool json)
         {"links", 0, figures->links},
         {"sent", 0, (double)figures->sent},
         {"lost", 0, (double)figures->lost},
+        {"missed", 0, (double)figures->missed},
+        {"delay_ms", 1, figures->delay_ms},
         {"loss_pct", 3, figures->loss_pct},
         {"limit_pct", 3, figures->limit_pct},
         {"mbit", 2, figures->mbit},
@@ -137,8 +146,30 @@ static void ask_for_huge_pages(const struct topology *topology)
 #endif
 }
 
-static void simulate(const struct request *request, struct scenario scenario,
-                     const struct topology *topology)
+static bool load_recording(const struct request *request, const struct scenario *scenario,
+                           int which, struct steps *steps)
+{
+    const char *path = request->recordings[which];
+    char error[128];
+
+    if (!path)
+        return true;
+    if (!scenario->generators[which]) {
+        flags_complain("network",
+                       "%s: this scenario has no link to play it on; try --scenario drive", path);
+        return false;
+    }
+    FILE *file = fopen(path, "re");
+    bool loaded = file && steps_read(steps, file, request->from_s, error, sizeof(error));
+    if (!loaded)
+        flags_complain("network", "%s: %s", path, file ? error : strerror(errno));
+    if (file)
+        fclose(file);
+    return loaded;
+}
+
+static int simulate(const struct request *request, struct scenario scenario,
+                    const struct topology *topology)
 {
     struct rival rival = rival_make(request->learner, request->average_packets, request->average_s);
     struct trial trial = {.scenario = &scenario, .topology = topology, .seed = request->seed};
@@ -155,8 +186,16 @@ static void simulate(const struct request *request, struct scenario scenario,
     trial.options.method = &rival.method;
     trial.on_event = request->events ? print_event : NULL;
     trial.on_progress = isatty(STDERR_FILENO) && !request->events ? print_progress : NULL;
-    trial_run(&trial, &figures);
-    print_figures(&figures, request->json);
+
+    bool loaded = load_recording(request, &scenario, 0, &trial.recordings[0]) &&
+                  load_recording(request, &scenario, 1, &trial.recordings[1]);
+    if (loaded) {
+        trial_run(&trial, &figures);
+        print_figures(&figures, request->json);
+    }
+    free(trial.recordings[0].all);
+    free(trial.recordings[1].all);
+    return loaded ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int network_main(int argc, char **argv)
@@ -185,14 +224,14 @@ int network_main(int argc, char **argv)
         flags_complain("network", "libsodium could not start");
         return EXIT_FAILURE;
     }
-    if (request.scenario) {
-        simulate(&request, *scenario_find(request.scenario), NULL);
-        return EXIT_SUCCESS;
-    }
+    if (request.scenario)
+        return simulate(&request, *scenario_find(request.scenario), NULL);
     if (!load_topology(&request, &topology))
         return EXIT_FAILURE;
     ask_for_huge_pages(&topology);
-    simulate(&request, scenario_mesh((uint32_t)topology.routers, request.drift), &topology);
+
+    int status =
+        simulate(&request, scenario_mesh((uint32_t)topology.routers, request.drift), &topology);
     topology_free(&topology);
-    return EXIT_SUCCESS;
+    return status;
 }

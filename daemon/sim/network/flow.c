@@ -9,6 +9,9 @@ enum {
     ACK_BYTES = 52,
 };
 
+/* One way, as a call needs (ITU-T G.114). */
+static const uint64_t IN_TIME_US = 150 * MILLISECOND;
+
 /* CUBIC as it behaves at short round trips (RFC 8312, section 4.2). */
 static const double FIRST_WINDOW = 10, LEAST_WINDOW = 2, MOST_WINDOW = 4000;
 static const double DECREASE = 0.7, INCREASE = 0.53;
@@ -100,7 +103,11 @@ static void note_arrival(struct world *world, const struct packet *packet)
         fill_window(world, flow);
         return;
     }
-    flow->arrived += packet->measured;
+    if (packet->measured) {
+        flow->arrived++;
+        flow->late += world->now_us - packet->sent_us > IN_TIME_US;
+        flow->delay_us += world->now_us - packet->sent_us;
+    }
     if (flow->packets_per_s == 0) {
         launch(world, flow, flow->destination,
                (struct packet){.size = ACK_BYTES,

@@ -11,7 +11,8 @@ struct flow {
     uint32_t source, destination, size;
     double packets_per_s; /* 0: a bulk transfer */
     bool measuring, stopped;
-    uint64_t sent, arrived; /* while measuring */
+    uint64_t sent, arrived;  /* while measuring */
+    uint64_t late, delay_us; /* of those that arrived: too late for a call, and in sum */
 
     uint64_t serial, in_flight, recovering_until; /* bulk transfers */
     double window, threshold;

@@ -155,9 +155,10 @@ static void transmit(struct hop *hop, struct packet *packet)
         finish(world, packet, false);
         return;
     }
-    if (hop->is.jitter_us)
-        leaves_us += clogb_random_below(&world->random, hop->is.jitter_us);
-    world_at(world, leaves_us + hop->is.delay_us, arrive, packet);
+    uint64_t jitter_us =
+        hop->is.jitter_us ? clogb_random_below(&world->random, hop->is.jitter_us) : 0;
+    hop->arrival_us = max_u64(hop->arrival_us, leaves_us + hop->is.delay_us);
+    world_at(world, hop->arrival_us + jitter_us, arrive, packet);
 }
 
 void hop_send_control(struct hop *hop, const struct mesh_datagram *datagram,

@@ -125,6 +125,72 @@ static void all_are_tunnels(struct stage *stage)
     }
 }
 
+static void all_take(struct stage *stage, uint64_t delay_ms)
+{
+    for (uint32_t i = 0; i < stage->world->hop_count; i++)
+        stage->world->hops[i].is.delay_us = delay_ms * MILLISECOND;
+}
+
+static void all_take_5_ms(struct stage *stage)
+{
+    all_take(stage, 5);
+}
+
+static void all_take_20_ms(struct stage *stage)
+{
+    all_take(stage, 20);
+}
+
+static void set_delay(struct hop *hop, uint64_t delay_ms)
+{
+    hop->is.delay_us = hop->back->is.delay_us = delay_ms * MILLISECOND;
+}
+
+static void slow_down(struct stage *stage)
+{
+    set_delay(stage->hop, (uint64_t)amount(stage));
+}
+
+/* These three are for the links on which steps are played. */
+static void build_stalls(struct stage *stage)
+{
+    set_delay(world_hop(stage->world, 0, 1), 5);
+    set_delay(world_hop(stage->world, 0, 2), 5);
+    set_link(world_hop(stage->world, 0, 2), 0.97);
+}
+
+static void build_dish(struct stage *stage)
+{
+    set_delay(world_hop(stage->world, 0, 1), 15);
+    set_delay(world_hop(stage->world, 0, 2), 40);
+    set_link(world_hop(stage->world, 0, 2), 0.98);
+}
+
+static void build_two_ways(struct stage *stage)
+{
+    set_delay(world_hop(stage->world, 0, 1), (uint64_t)amount(stage));
+    set_delay(world_hop(stage->world, 0, 3), (uint64_t)amount(stage));
+}
+
+/* A router passes by: the link to it is new each time, is clean for a while, and fades away. */
+static void pass_by(struct stage *stage)
+{
+    struct clogb_random random;
+    struct hop *hop = stage->hop;
+
+    clogb_random_seed(&random, stage->seed);
+    do {
+        node_unplug(hop);
+        node_unplug(hop->back);
+        stage_wait(stage, 2);
+        set_link(hop, 1);
+        node_plug(hop);
+        node_plug(hop->back);
+        stage_wait(stage, -amount(stage) * log1p(-clogb_random_uniform(&random)));
+        set_link(hop, 0.6);
+    } while (stage_wait(stage, 2));
+}
+
 static void none_count(struct stage *stage)
 {
     for (uint32_t number = 0; number < stage->world->node_count; number++)
@@ -208,6 +274,30 @@ const struct scenario SCENARIOS[] = {
      .seconds = 300},
     {"probes-only", "a hop loses 20%, and nothing counts users' packets", .build = none_count,
      .fault = lose, .amount = 0.2},
+
+    {"wan-cut", "as cut, on hops of 20 ms", .build = all_take_20_ms, .fault = cut},
+    {"wan-grey", "as grey, on hops of 20 ms", .build = all_take_20_ms, .fault = lose,
+     .amount = 0.05},
+    {"slowdown", "a link's delay rises from 5 to 250 ms", .build = all_take_5_ms,
+     .fault = slow_down, .amount = 250},
+    {"lag", "a link's delay rises from 5 to 40 ms", .build = all_take_5_ms, .fault = slow_down,
+     .amount = 40},
+    {"stalls", "a link stalls and loses nothing; the detour loses 3%", .build = build_stalls,
+     .ring = 3, .destination = 1, .generators = {steps_of_stalls}, .seconds = 40},
+    {"drive", "two mobile carriers; 200 packets a second", .build = build_two_ways, .amount = 28,
+     .ring = 4, .destination = 2, .generators = {steps_of_carrier, steps_of_carrier},
+     .packets_per_s = 200, .size = 200, .seconds = 90},
+    {"dish", "an obstructed satellite dish, beside a slower link that loses 2%",
+     .build = build_dish, .ring = 3, .destination = 1, .generators = {steps_of_dish},
+     .packets_per_s = 200, .size = 200, .seconds = 90},
+    {"fading", "two radios whose delay rises before they lose", .build = build_two_ways,
+     .amount = 3, .ring = 4, .destination = 2, .generators = {steps_of_radio, steps_of_radio},
+     .packets_per_s = 500, .size = 200, .seconds = 90},
+    {"squeeze", "two links whose width sinks below the load now and then", .build = build_two_ways,
+     .amount = 2, .ring = 4, .destination = 2, .generators = {steps_of_squeezes, steps_of_squeezes},
+     .seconds = 90},
+    {"newcomers", "a short cut keeps appearing, and fades after some 8 s", .fault = pass_by,
+     .amount = 8, .ring = 3, .destination = 1, .packets_per_s = 500, .seconds = 120},
     {0},
 };
 

@@ -88,7 +88,7 @@ static void choose_flows(struct stage *stage, uint64_t seed)
     stage->path_hashes = sim_zeroed(stage->flow_count, sizeof(*stage->path_hashes));
     for (struct flow *flow = stage->flows; flow < stage->flows + stage->flow_count; flow++) {
         *flow = (struct flow){
-            .destination = 3,
+            .destination = (uint32_t)either(scenario->destination, 3),
             .size =
                 scenario->bulk ? BULK_BYTES : (uint32_t)either(scenario->size, 1000) + HEADER_BYTES,
             .packets_per_s = either(scenario->packets_per_s, 1000) / stage->flow_count,
@@ -173,6 +173,22 @@ static void set_measuring(struct stage *stage, bool measuring)
     }
 }
 
+/* The steps depend on the seed alone, so that every way of judging meets the same ones. */
+static void prepare_players(struct stage *stage, const struct trial *trial)
+{
+    const size_t episodes = 200;
+    struct clogb_random random;
+
+    clogb_random_seed(&random, trial->seed + 2);
+    for (int i = 0; i < 2 && trial->scenario->generators[i]; i++) {
+        bool recorded = trial->recordings[i].count;
+        for (size_t episode = 0; episode < episodes && !recorded; episode++)
+            trial->scenario->generators[i](&stage->made[i], &random);
+        stage->players[i] = (struct player){recorded ? &trial->recordings[i] : &stage->made[i],
+                                            stage->world->nodes[0].hops[i], 0};
+    }
+}
+
 static void measure(struct stage *stage)
 {
     const struct scenario *scenario = stage->scenario;
@@ -187,6 +203,8 @@ static void measure(struct stage *stage)
         stage->flows->packets_per_s = 0;
         flow_start(world, stage->flows);
     }
+    for (int i = 0; i < 2 && stage->players[i].steps; i++)
+        steps_play(world, &stage->players[i]);
     if (scenario->fault)
         scenario->fault(stage);
     stage_wait(stage, whole_s);
@@ -198,8 +216,11 @@ static void measure(struct stage *stage)
         uint32_t payload = scenario->bulk ? BULK_PAYLOAD : flow->size - HEADER_BYTES;
         figures->sent += flow->sent;
         figures->lost += flow->sent - flow->arrived;
+        figures->missed += flow->sent - flow->arrived + flow->late;
+        figures->delay_ms += (double)flow->delay_us / MILLISECOND;
         figures->mbit += (double)flow->arrived * payload * 8 / 1e6 / whole_s;
     }
+    figures->delay_ms /= fmax((double)(figures->sent - figures->lost), 1);
     figures->loss_pct = 100 * (double)figures->lost / fmax((double)figures->sent, 1);
     figures->looped = world->looped;
     figures->loops = world->loops;
@@ -209,6 +230,7 @@ void trial_run(const struct trial *trial, struct figures *figures)
 {
     struct stage stage = {.scenario = trial->scenario,
                           .topology = trial->topology,
+                          .seed = trial->seed,
                           .on_progress = trial->on_progress};
     struct topology ring = {0};
 
@@ -225,6 +247,7 @@ void trial_run(const struct trial *trial, struct figures *figures)
     if (stage.scenario->build)
         stage.scenario->build(&stage);
     choose_flows(&stage, trial->seed);
+    prepare_players(&stage, trial);
     converge(&stage);
     settle(&stage);
     measure(&stage);
@@ -236,4 +259,6 @@ void trial_run(const struct trial *trial, struct figures *figures)
     free(stage.path_hashes);
     free(stage.path);
     free(stage.drift);
+    free(stage.made[0].all);
+    free(stage.made[1].all);
 }

@@ -4,6 +4,7 @@
 #define SIM_NETWORK_TRIAL_H
 
 #include "sim/network/flow.h"
+#include "sim/network/steps.h"
 
 struct stage;
 
@@ -15,7 +16,9 @@ struct scenario {
     void (*prepare)(struct stage *stage); /* before the settling time */
     void (*fault)(struct stage *stage);   /* may take time, with stage_wait() */
     double amount;                        /* for those three to use */
-    uint32_t ring;
+    uint32_t ring, destination;
+    /* From the fault on, router 0's two links play what these make, or the trial's recordings. */
+    steps_generator *generators[2];
     bool first_hop; /* the fault strikes the first hop in use, not the last */
     bool bulk;      /* one bulk transfer, from the fault on */
     uint32_t flows; /* if not 0, so many between random routers, which share the rate */
@@ -27,6 +30,8 @@ struct scenario {
 struct figures {
     uint32_t routers, links;
     uint64_t sent, lost;
+    uint64_t missed; /* lost, or too late for a call */
+    double delay_ms; /* the mean of those that arrived */
     double loss_pct;
     double limit_pct; /* of routers that always know every link's truth */
     double mbit;      /* goodput */
@@ -40,9 +45,12 @@ struct stage {
     const struct scenario *scenario;
     const struct topology *topology;
     struct world *world;
+    uint64_t seed;
     struct hop *hop;   /* that the fault is to strike */
     struct hop *spare; /* another way into the first flow's destination */
-    double *drift;     /* each hop's, in logits */
+    struct steps made[2];
+    struct player players[2];
+    double *drift; /* each hop's, in logits */
 
     struct flow *flows;
     uint32_t flow_count;
@@ -57,6 +65,7 @@ struct stage {
 struct trial {
     const struct scenario *scenario;
     const struct topology *topology; /* NULL: the scenario's ring */
+    struct steps recordings[2];
     struct mesh_options options;
     uint64_t seed;
     void (*on_event)(struct node *node, const struct mesh_event *event);

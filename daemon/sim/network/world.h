@@ -30,12 +30,12 @@ enum {
 /* What a scenario may change at any time. */
 struct conditions {
     double delivery;
-    uint64_t burst_us;       /* if not 0, the loss comes as outages of this mean length */
-    double traffic_delivery; /* for users' packets, on top of that */
-    uint32_t drops_over;     /* bytes; 0: no limit */
-    uint64_t delay_us, jitter_us;
-    double bits_per_s; /* 0: no limit. The queue holds 30 ms. */
-    bool own_queue;    /* it is in the sending router, which sees its drops */
+    uint64_t burst_us;            /* if not 0, the loss comes as outages of this mean length */
+    double traffic_delivery;      /* for users' packets, on top of that */
+    uint32_t drops_over;          /* bytes; 0: no limit */
+    uint64_t delay_us, jitter_us; /* only jitter reorders, so a brief rise in delay is a stall */
+    double bits_per_s;            /* 0: no limit. The queue holds 30 ms. */
+    bool own_queue;               /* it is in the sending router, which sees its drops */
 };
 
 struct hop {
@@ -45,6 +45,7 @@ struct hop {
     struct mesh_interface interface; /* at `from`; its index is 0 while unplugged */
     bool in_outage;
     uint64_t outage_flips_us, free_us;
+    uint64_t arrival_us; /* of the last packet, before any jitter */
     struct clogb_snapshot totals[2], snapshots[2][CLOGB_SNAPSHOTS]; /* by direction */
 };
 

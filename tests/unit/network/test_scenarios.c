@@ -29,6 +29,11 @@ static struct limits {
     {"tunnel-cut", 600, 1, ANY, 60, 0},   {"tunnel-grey", 60, 3, ANY, 60, 0},
     {"policer-ends", 400, 4, ANY, 60, 0}, {"long-policer", 100, 11, ANY, 60, 0},
     {"flapping", 300, 9, ANY, 60, 0},     {"probes-only", 400, 3, ANY, 60, 0},
+    {"wan-cut", 400, ANY, ANY, 60, 0},    {"wan-grey", 100, ANY, ANY, 60, 0},
+    {"slowdown", 10, ANY, ANY, 60, 0},    {"lag", 10, ANY, ANY, 60, 0},
+    {"stalls", 300, ANY, ANY, 60, 0},     {"drive", 1000, ANY, ANY, 60, 0},
+    {"dish", 1000, ANY, ANY, 60, 0},      {"fading", 1000, ANY, ANY, 60, 0},
+    {"squeeze", 2000, ANY, ANY, 60, 0},   {"newcomers", 1000, ANY, ANY, 60, 0},
 };
 
 enum {
