@@ -13,6 +13,8 @@ static const double OCCASIONS_TO_WORSEN = 1.5;
 static const double INDEPENDENT_FAILURES = 4;
 /* A failure that has ended stays on the record as this many, and twice that for each relapse. */
 static const double SCAR_FAILURES = 1;
+/* Play after this much doubt is a retry, and after less it only goes on. */
+static const double RETRY_DOUBT = 1;
 static const double FORGIVING_MEMORIES = 4;
 /* Beyond this, counts and times would overflow, and nothing is left of an outcome. */
 static const double LARGEST = 1e18, NOTHING = 1e-6;
@@ -22,10 +24,11 @@ int clogb_tracking_default(struct clogb_tracking *tracking, double memory)
     if (!tracking || !(memory > 0 && memory <= LARGEST))
         return -EINVAL;
     *tracking = (struct clogb_tracking){.memory = memory,
+                                        .doubt = memory / 8,
                                         .surprise = 8,
                                         .burst = memory / 300,
                                         .probation = memory / 20,
-                                        .backoff = 3.5,
+                                        .backoff = 3,
                                         .prior = 0.5};
     return 0;
 }
@@ -34,7 +37,7 @@ static bool usable(const struct clogb_track *track, const struct clogb_tracking 
                    double now)
 {
     return track && tracking && clb_within(now, 0, LARGEST) && tracking->memory > 0 &&
-           tracking->memory <= LARGEST && tracking->surprise > 0 &&
+           tracking->memory <= LARGEST && tracking->doubt > 0 && tracking->surprise > 0 &&
            clb_within(tracking->burst, 0, LARGEST) && clb_within(tracking->probation, 0, LARGEST) &&
            clb_within(tracking->backoff, 1, LARGEST) && tracking->prior > 0 &&
            tracking->prior <= LARGEST && clb_within(tracking->floor, 0, 1);
@@ -45,9 +48,11 @@ static double since(const struct clogb_track *track, double now)
     return now > track->time ? now - track->time : 0;
 }
 
-static double memory_of(const struct clogb_track *track, const struct clogb_tracking *tracking)
+/* Time passes more slowly for an arm that has been retried. */
+static double felt(const struct clogb_track *track, const struct clogb_tracking *tracking,
+                   double elapsed)
 {
-    return tracking->memory * (track->retries > 0 ? pow(tracking->backoff, track->retries) : 1);
+    return track->retries > 0 ? elapsed / pow(tracking->backoff, track->retries) : elapsed;
 }
 
 static struct clogb_run scar_after(const struct clogb_track *track,
@@ -75,13 +80,16 @@ static float one_more(float setbacks)
 
 static void age(struct clogb_track *track, const struct clogb_tracking *tracking, double elapsed)
 {
-    double memory = memory_of(track, tracking), keep = exp2(-elapsed / memory);
+    double rest = felt(track, tracking, elapsed), doubt = rest / tracking->doubt;
+    double keep = exp2(-rest / tracking->memory);
 
     track->scar = scar_after(track, tracking, elapsed);
-    if (elapsed > memory) {
-        /* A pause. If failures caused it, this is a retry. */
-        if (clb_runs_latest(track, INFINITY).failures >= 1)
-            track->retries = one_more(track->retries);
+    if (doubt > RETRY_DOUBT) {
+        /* The old evidence is now worth what its bound was. */
+        double failures = clb_runs_latest(track, INFINITY).failures;
+        double widening = 1 + doubt * sqrt(keep * failures);
+        keep /= widening * widening;
+        track->retries = failures >= 1 ? one_more(track->retries) : track->retries;
     } else if (track->retries + track->relapses > 0) {
         float forgiven = (float)(elapsed / (FORGIVING_MEMORIES * tracking->memory));
         track->retries = fmaxf(track->retries - forgiven, 0);
@@ -185,7 +193,7 @@ int clogb_track_record(const struct clogb_track *track, const struct clogb_track
         return -EINVAL;
 
     double elapsed = since(track, now);
-    double keep = elapsed > 0 ? exp2(-elapsed / memory_of(track, tracking)) : 1;
+    double keep = elapsed > 0 ? exp2(-felt(track, tracking, elapsed) / tracking->memory) : 1;
     *record = clb_runs_latest(track, latest);
     record->trials *= keep;
     record->failures = fmin(record->failures * keep, record->trials);
@@ -206,5 +214,10 @@ int clogb_track_own(const struct clogb_track *track, const struct clogb_tracking
     double trials = fmin(record.trials / record.burstiness + scar.trials, CLOGB_MAX_TRIALS);
     double failures =
         fmax(record.failures / record.burstiness + scar.failures, tracking->floor * trials);
-    return clogb_own_fit(own, trials, fmax(trials - failures, 0), tracking->prior);
+    double doubt = fmin(felt(track, tracking, since(track, now)) / tracking->doubt, LARGEST);
+
+    error = clogb_own_fit(own, trials, fmax(trials - failures, 0), tracking->prior);
+    if (!error && doubt > 0)
+        own->precision = pow(1 / sqrt(own->precision) + doubt, -2);
+    return error;
 }

@@ -7,7 +7,7 @@
  *   clogb_observe_batch(learner, phi, dim, &own, trials, successes);
  *   clogb_track_observe(&track, &tracking, now, trials, successes, foretold);
  *
- * Evidence fades, so the bound of an arm that is not played widens until it is tried again. When
+ * Evidence fades, and the bound of an arm that is not played widens until it is tried again. When
  * the latest outcomes cannot have the same mean as those before, the older ones are dropped. An arm
  * that is retried again and again is retried more rarely, and one that keeps failing and
  * recovering is trusted more slowly.
@@ -28,10 +28,11 @@ extern "C" {
 /* Any number of tracks may share one of these. */
 struct clogb_tracking {
     double memory;    /* half-life of evidence; above 0 */
+    double doubt;     /* a rest this long adds 1 to the standard deviation; INFINITY for never */
     double surprise;  /* log-likelihood ratio that proves a change; above 0, INFINITY for never */
     double burst;     /* failures within this time may have one cause, and prove no change alone */
     double probation; /* half-life of a failure on the record once it has ended; 0 for none */
-    double backoff;   /* a retry lengthens `memory` so many times, a relapse `probation`; >= 1 */
+    double backoff;   /* a retry stretches rests so many times, a relapse `probation`; >= 1 */
     double prior;     /* pseudo-outcomes of each kind; above 0 */
     double floor;     /* share of trials counted as failed, since even a spotless arm may change */
 };

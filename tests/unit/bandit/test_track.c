@@ -116,29 +116,29 @@ TEST(bursts_are_told_from_independent_failures)
     assert_between(record_of(&bursty).burstiness, 7, 8);
 }
 
-/* How long a bad arm rests until three standard deviations reach a mean of 0.99. */
+/* How long a bad arm rests until one standard deviation reaches a mean of 0.99. */
 static double rest(struct arm *arm)
 {
     double start = arm->now;
 
-    while (logistic(own_of(arm).theta + 3 / sqrt(own_of(arm).precision)) < 0.99)
+    while (logistic(own_of(arm).theta + 1 / sqrt(own_of(arm).precision)) < 0.99)
         arm->now++;
     return arm->now - start;
 }
 
 TEST(a_resting_arm_is_retried_ever_more_rarely_and_is_forgiven)
 {
-    struct arm arm = arm_with(10, 1);
+    struct arm arm = arm_with(40, 1);
     double before = 0;
 
     arm.tracking.prior = 0.05;
     for (int retry = 0; retry <= CLOGB_MAX_SETBACKS; retry++) {
         play(&arm, 0.5, 2);
         double rested = rest(&arm);
-        assert_between(rested, 2 * before + 20, retry ? 5 * before : 100);
+        assert_between(rested, 2 * before + 10, retry ? 5 * before : 100);
         before = rested;
     }
-    play(&arm, 0, 200);
+    play(&arm, 0, 500);
     assert_true(arm.track.retries == 0);
 }
 
