@@ -35,6 +35,16 @@ static inline uint8_t family_at(size_t index)
     return index ? IP_V6 : IP_V4;
 }
 
+/* For sets of families. */
+enum {
+    IP_ALL_BITS = 3,
+};
+
+static inline uint8_t family_bit(uint8_t family)
+{
+    return family ? (uint8_t)(1U << family_index(family)) : 0;
+}
+
 /* 4, 16, or 0 for no family. */
 size_t ip_size(uint8_t family);
 bool ip_address_equal(const struct ip_address *a, const struct ip_address *b);

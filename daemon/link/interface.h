@@ -16,6 +16,8 @@ struct mesh_interface {
     char name[MESH_INTERFACE_NAME_SIZE];
     bool up; /* with carrier. Neighbours' records outlast a time down. */
     bool multicast;
+    bool direct;   /* it has no link-layer addresses, so its routes need no gateway */
+    uint8_t lacks; /* the bits of the families that are switched off on it */
     enum medium kind;
     uint32_t mtu;
     /* Where our packets come from and neighbours' routes point. Either may have no family. */

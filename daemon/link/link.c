@@ -178,3 +178,16 @@ struct ip_address link_gateway(const struct link *link, uint8_t family)
 
     return by_ipv4 ? about->ipv4 : about->ipv6;
 }
+
+uint8_t link_lacks(const struct link *link)
+{
+    const struct mesh_interface *ours = link->interface;
+    uint8_t lacks = ours->lacks;
+
+    if (link->about.flags & ABOUT_NO_IPV4)
+        lacks |= family_bit(IP_V4);
+    if (link->about.flags & ABOUT_NO_IPV6 ||
+        (!ours->direct && !(ours->ipv6.family && link->about.ipv6.family)))
+        lacks |= family_bit(IP_V6);
+    return lacks;
+}

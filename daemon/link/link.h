@@ -26,6 +26,8 @@ struct link_news link_receive(struct station *station, struct link *link,
 
 /* The greater of the two ends' costs, and the weights of the classes that either puts it in. */
 uint32_t link_fixed_weight(const struct station *station, const struct link *link);
+/* The bits of the families that it cannot carry. */
+uint8_t link_lacks(const struct link *link);
 /* The address that routes of that family point to. */
 struct ip_address link_gateway(const struct link *link, uint8_t family);
 

@@ -58,6 +58,8 @@ struct wire_about station_about(const struct station *station, const struct mesh
 
     about.flags |= is->backup ? ABOUT_BACKUP : 0;
     about.flags |= is->drained || station->settings.no_transit ? ABOUT_DRAINED : 0;
+    about.flags |= is->lacks & family_bit(IP_V4) ? ABOUT_NO_IPV4 : 0;
+    about.flags |= is->lacks & family_bit(IP_V6) ? ABOUT_NO_IPV6 : 0;
     memcpy(about.name, station->settings.name, sizeof(about.name));
     return about;
 }

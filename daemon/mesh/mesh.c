@@ -119,6 +119,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .synced = link->theirs.flags & PACE_SYNCED,
         .weight = neighbour->weight.total,
         .delivery = neighbour->weight.delivery,
+        .lacks = link_lacks(link),
         .round_trip_us = meter_round_trip_us(&link->meter),
         .round_trip_loss = meter_round_trip_loss(&link->meter, link->hints.probe_loss),
     };
@@ -218,7 +219,7 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
     struct neighbour *neighbour;
 
     station_configure(&mesh->station, settings);
-    originate_name(&mesh->paths.origin, mesh->station.settings.name);
+    originate_router(&mesh->paths.origin, &mesh->station.settings);
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
         pace_introduce(&neighbour->link);
     prefixes_refilter(&mesh->paths);
@@ -227,6 +228,11 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count)
 {
     return originate_prefixes(&mesh->paths.origin, prefixes, count);
+}
+
+int mesh_announce_at(struct mesh *mesh, const struct ip_prefix *prefix, uint32_t weight)
+{
+    return originate_weight(&mesh->paths.origin, prefix, weight);
 }
 
 static struct interface **find_interface(const struct mesh *mesh, uint32_t index)

@@ -98,6 +98,9 @@ int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *interface
 void mesh_remove_interface(struct mesh *mesh, uint32_t index);
 /* Replaces the prefixes that this router announces. */
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count);
+/* Gives one of those the weight of the way beyond this router, for as long as it is announced.
+ * Each change is flooded at once. -ENOENT if it is not announced. */
+int mesh_announce_at(struct mesh *mesh, const struct ip_prefix *prefix, uint32_t weight);
 
 void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint64_t now_us);
 /* The host's socket dropped packets, which is no fault of any link. */

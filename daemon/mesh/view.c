@@ -53,6 +53,13 @@ void mesh_status(const struct mesh *mesh, struct mesh_status *status)
     }
 }
 
+const char *mesh_released_router(const struct mesh *mesh)
+{
+    const struct database *database = &mesh->paths.database;
+
+    return database->released == NONE ? NULL : router_at(database, database->released)->name;
+}
+
 bool mesh_next_interface(const struct mesh *mesh, size_t *cursor, struct mesh_interface *interface)
 {
     if (*cursor >= mesh->interface_count)
@@ -150,10 +157,10 @@ const char *share_reason_name(enum share_reason reason)
 bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route *route)
 {
     const struct database *database = &mesh->paths.database;
-    const struct spf_tree *tree = &mesh->paths.routes.tree;
 
     while (*cursor < database->prefixes.slots) {
         const struct prefix *prefix = prefix_at(database, (uint32_t)(*cursor)++);
+        const struct spf_tree *tree = families_tree(&mesh->paths, prefix->prefix.address.family);
         if (!prefix->id || prefix->link >= MESH_MAX_NEIGHBOURS || prefix->origin >= tree->count)
             continue;
 

@@ -32,6 +32,8 @@ struct mesh_status {
 };
 
 void mesh_status(const struct mesh *mesh, struct mesh_status *status);
+/* The name of a router within reach that runs the first release, or NULL. */
+const char *mesh_released_router(const struct mesh *mesh);
 bool mesh_next_interface(const struct mesh *mesh, size_t *cursor, struct mesh_interface *interface);
 
 struct mesh_link {

@@ -81,6 +81,26 @@ void cause_prefix(struct cause *cause, const struct database *database, const st
         memcpy(cause->gain, cause->text, CAUSE_SIZE);
 }
 
+void cause_traits(struct cause *cause, const struct database *database, const struct record *record,
+                  const struct record *before)
+{
+    const char *from = router_at(database, record_origin(record))->name;
+    unsigned changed = before->withdrawn || record->withdrawn ? 0 : record->traits ^ before->traits;
+    uint8_t family = changed & family_bit(IP_V4) ? IP_V4 : IP_V6;
+    const char *when = record->traits & family_bit(family) ? "no longer" : "now";
+
+    if (changed & TRAIT_SYMMETRIC)
+        snprintf(cause->text, CAUSE_SIZE, "%s changed its setting of symmetric", from);
+    if (!(changed & IP_ALL_BITS))
+        return;
+    if (record_type(record) == RECORD_ROUTER)
+        snprintf(cause->text, CAUSE_SIZE, "%s %s forwards IPv%d", from, when, family);
+    else
+        snprintf(cause->text, CAUSE_SIZE, "link %s > %s %s carries IPv%d", from,
+                 router_at(database, record_subject(record))->name, when, family);
+    memcpy(cause->gain, cause->text, CAUSE_SIZE);
+}
+
 void cause_conclude(struct cause *cause, const struct spf_tree *tree,
                     const struct database *database, bool needed)
 {

@@ -27,6 +27,9 @@ void cause_note(struct cause *cause, const struct spf_tree *tree, const struct d
 /* A prefix's record has changed, which takes effect at once. */
 void cause_prefix(struct cause *cause, const struct database *database,
                   const struct record *record);
+/* The same for the traits of a router or a link. */
+void cause_traits(struct cause *cause, const struct database *database, const struct record *record,
+                  const struct record *before);
 /* With the new tree. The text is rewritten only if `needed` and a culprit is found. */
 void cause_conclude(struct cause *cause, const struct spf_tree *tree,
                     const struct database *database, bool needed);

@@ -79,6 +79,7 @@ int database_init(struct database *database, uint32_t router_id)
         .records.item_size = sizeof(struct record),
         .routers.item_size = sizeof(struct router),
         .prefixes.item_size = sizeof(struct prefix),
+        .released = NONE,
     };
     database->self = need_router(database, router_id, 0);
     if (database->self == NONE)
@@ -200,6 +201,8 @@ void database_write(struct database *database, uint32_t slot, const struct wire_
         record->type == RECORD_LINK && stored->withdrawn != record->withdrawn;
     stored->seq = record->seq;
     stored->weight = record->weight;
+    stored->spare_weight = record->spare_weight;
+    stored->traits = record->traits;
     stored->delivery = record->delivery;
     stored->withdrawn = record->withdrawn;
     stored->urgent = record->urgent;
@@ -207,6 +210,7 @@ void database_write(struct database *database, uint32_t slot, const struct wire_
     if (record->type == RECORD_ROUTER) {
         struct router *router = router_at(database, record_origin(stored));
         router->boot = record->boot;
+        router->traits = record->traits;
         memcpy(router->name, record->name, sizeof(router->name));
     }
 }
@@ -223,6 +227,8 @@ void database_read(const struct database *database, uint32_t slot, struct wire_r
         .origin = (uint32_t)(stored->key >> 32),
         .seq = stored->seq,
         .weight = stored->weight,
+        .spare_weight = stored->spare_weight,
+        .traits = stored->traits,
         .delivery = stored->delivery,
     };
     if (record->type == RECORD_ROUTER) {
@@ -270,7 +276,9 @@ int record_compare_content(const struct wire_record *a, const struct wire_record
     order = order ? order : compare_numbers(a->weight, b->weight);
     order = order ? order : compare_numbers(a->delivery, b->delivery);
     order = order ? order : compare_numbers(a->boot, b->boot);
-    return order || a->type != RECORD_ROUTER ? order : strcmp(a->name, b->name);
+    order = order || a->type != RECORD_ROUTER ? order : strcmp(a->name, b->name);
+    order = order ? order : compare_numbers(a->traits, b->traits);
+    return order ? order : compare_numbers(a->spare_weight, b->spare_weight);
 }
 
 int record_compare(const struct wire_record *a, const struct wire_record *b)

@@ -21,10 +21,11 @@ struct record {
     uint64_t key;   /* what names it on the wire, so that one look-up finds it */
     uint32_t place; /* its type, and the slots of its origin and its subject */
     uint32_t seq;
-    uint32_t weight;  /* links */
+    uint32_t weight, spare_weight; /* as in struct wire_record */
     uint32_t sibling; /* links: the opposite direction; prefixes: the next announcer; or NONE */
     uint32_t changed_s;
     uint16_t delivery;
+    uint8_t traits;
     bool withdrawn, urgent;
 };
 
@@ -35,6 +36,7 @@ struct router {
     uint32_t reached_s;  /* when there was last a path to it */
     bool reached;        /* ever; else that is when we first heard of it */
     bool withheld;       /* out of reach for so long that we offer its records to nobody */
+    uint8_t traits;      /* from its record */
     uint32_t target;     /* see order.h; or NONE */
     char name[MESH_NAME_SIZE];
 };
@@ -46,9 +48,12 @@ struct prefix {
     uint64_t id;
     struct ip_prefix prefix;
     bool accepted;       /* by our filter */
+    bool pressed;        /* its hold on the origin (gateways.h) is running out, */
+    uint32_t pressed_ms; /* since then */
+    uint32_t found_s;    /* when it last had no origin */
     uint32_t announcers; /* the first of their records, or NONE */
-    uint32_t origin;     /* the nearest of them, or NONE */
-    uint32_t target;     /* of its own, once it has had several origins; or NONE */
+    uint32_t origin;     /* the chosen one, or NONE */
+    uint32_t target;     /* of its own, once it has needed one; or NONE */
     uint32_t follows;    /* the target whose next hop it takes, or NONE */
     uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_OTHER */
 };
@@ -61,6 +66,9 @@ struct database {
     struct table records, routers, prefixes;
     uint32_t counts[RECORD_TYPES];
     uint32_t self;
+    /* What the routers within reach have in common: see spf_agree(). */
+    uint32_t released; /* one that knows no traits, or NONE */
+    bool symmetric, symmetry_wanted;
     struct bitset inbound; /* the records of links to us */
     bool links_changed;    /* one came or went */
 };

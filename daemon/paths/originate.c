@@ -39,6 +39,10 @@ void originate_link(struct paths *paths, uint32_t router_id, bool urgent)
     if (best) {
         record.weight = best->is.weight;
         record.delivery = best->is.delivery;
+        record.traits = (uint8_t)(best->is.lacks | (best->is.stalled ? TRAIT_AWAY : 0));
+
+        const struct peer *spare = peers_carrier(&paths->peers, router_id, best->is.lacks);
+        record.spare_weight = best->is.lacks && spare ? spare->is.weight : 0;
     } else {
         record.weight = WEIGHT_FAILED;
         record.withdrawn = true;
@@ -47,10 +51,36 @@ void originate_link(struct paths *paths, uint32_t router_id, bool urgent)
         originate(paths, &record);
 }
 
-void originate_name(struct origin *origin, const char name[MESH_NAME_SIZE])
+void originate_router(struct origin *origin, const struct mesh_settings *settings)
 {
-    memcpy(origin->name, name, sizeof(origin->name));
+    memcpy(origin->name, settings->name, sizeof(origin->name));
+    origin->traits = (uint8_t)(TRAIT_KNOWN | (settings->unforwarded & IP_ALL_BITS) |
+                               (settings->symmetric ? TRAIT_SYMMETRIC : 0) |
+                               (settings->restarting ? TRAIT_AWAY : 0));
     origin->check_due_us = 0;
+}
+
+/* NULL unless we announce it. */
+static uint32_t *weight_for(const struct origin *origin, const struct ip_prefix *prefix)
+{
+    const struct ip_prefix *found = origin->prefix_count
+                                        ? bsearch(prefix, origin->prefixes, origin->prefix_count,
+                                                  sizeof(*prefix), ip_prefix_compare)
+                                        : NULL;
+
+    return found ? &origin->weights[found - origin->prefixes] : NULL;
+}
+
+int originate_weight(struct origin *origin, const struct ip_prefix *prefix, uint32_t weight)
+{
+    uint32_t *its = weight_for(origin, prefix);
+
+    if (!its)
+        return -ENOENT;
+    if (*its != weight)
+        origin->check_due_us = 0;
+    *its = weight;
+    return 0;
 }
 
 int originate_prefixes(struct origin *origin, const struct ip_prefix *prefixes, size_t count)
@@ -58,12 +88,22 @@ int originate_prefixes(struct origin *origin, const struct ip_prefix *prefixes, 
     if (count > MESH_MAX_PREFIXES)
         return -ENOSPC;
     struct ip_prefix *copy = calloc(count + 1, sizeof(*copy));
-    if (!copy)
+    uint32_t *weights = calloc(count + 1, sizeof(*weights));
+    if (!copy || !weights) {
+        free(copy);
+        free(weights);
         return -ENOMEM;
+    }
     for (size_t i = 0; i < count; i++)
         copy[i] = ip_prefix_of(&prefixes[i].address, prefixes[i].length);
     qsort(copy, count, sizeof(*copy), ip_prefix_compare);
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t *before = weight_for(origin, &copy[i]);
+        weights[i] = before ? *before : 0;
+    }
     free(origin->prefixes);
+    free(origin->weights);
+    origin->weights = weights;
     origin->prefixes = copy;
     origin->prefix_count = count;
     origin->check_due_us = 0;
@@ -96,10 +136,7 @@ static void check_stored(struct paths *paths, uint32_t slot)
         originate_link(paths, record.peer, false);
         origin->stale_links += !record_at(&paths->database, slot)->withdrawn &&
                                !peers_best(&paths->peers, record.peer);
-    } else if (record.type == RECORD_PREFIX &&
-               (!origin->prefix_count ||
-                !bsearch(&record.prefix, origin->prefixes, origin->prefix_count,
-                         sizeof(record.prefix), ip_prefix_compare))) {
+    } else if (record.type == RECORD_PREFIX && !weight_for(origin, &record.prefix)) {
         record.withdrawn = record.urgent = true;
         originate(paths, &record);
     }
@@ -115,11 +152,14 @@ uint64_t originate_run(struct paths *paths)
         return origin->check_due_us;
 
     struct wire_record record = {.type = RECORD_ROUTER, .boot = origin->boot};
+    record.traits = (uint8_t)(origin->traits | (paths->routes.inherits ? TRAIT_AWAY : 0));
+    record.urgent = origin->checked_us != 0; /* the first rides on the offer of all records */
     memcpy(record.name, origin->name, sizeof(record.name));
     originate(paths, &record);
     for (size_t i = 0; i < origin->prefix_count; i++) {
         record = (struct wire_record){
             .type = RECORD_PREFIX, .urgent = true, .prefix = origin->prefixes[i]};
+        record.weight = *weight_for(origin, &record.prefix); /* one, even if it is listed twice */
         originate(paths, &record);
     }
     origin->stale_links = 0;

@@ -14,7 +14,9 @@ struct origin {
     uint32_t router_id, first_sequence;
     uint64_t boot;
     char name[MESH_NAME_SIZE];
+    uint8_t traits;
     struct ip_prefix *prefixes; /* sorted */
+    uint32_t *weights;          /* of each */
     size_t prefix_count;
     uint64_t check_due_us, checked_us;
     bool restarted; /* a record of an earlier run has come back */
@@ -24,8 +26,10 @@ struct origin {
     uint64_t records; /* issued so far */
 };
 
-void originate_name(struct origin *origin, const char name[MESH_NAME_SIZE]);
+void originate_router(struct origin *origin, const struct mesh_settings *settings);
 int originate_prefixes(struct origin *origin, const struct ip_prefix *prefixes, size_t count);
+/* -ENOENT unless it is one of those. The weight lasts for as long as it is. */
+int originate_weight(struct origin *origin, const struct ip_prefix *prefix, uint32_t weight);
 /* Advertises the best of our links to that router, or that there is none. */
 void originate_link(struct paths *paths, uint32_t router_id, bool urgent);
 /* Someone has a newer version of one of our records. True if it must be a clone. */

@@ -27,7 +27,10 @@ int paths_init(struct paths *paths, const struct paths_options *options, uint64_
 void paths_free(struct paths *paths)
 {
     free(paths->origin.prefixes);
+    free(paths->origin.weights);
     table_free(&paths->order.targets);
+    families_free(&paths->families);
+    gateways_free(&paths->gateways);
     spf_free_graph(&paths->routes.graph);
     spf_free_tree(&paths->routes.tree);
     database_free(&paths->database);
@@ -63,6 +66,7 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
                        const char *why)
 {
     bool routed = peer->is.routes;
+    bool retold = peer->is.lacks != facts->lacks || peer->is.stalled != facts->stalled;
 
     if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
                    !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))
@@ -77,6 +81,10 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
         drop_peer(paths, peer, why);
     else if (!routed && facts->routes)
         flood_start(peer, &paths->database);
+    if (retold && facts->routes && facts->weight) {
+        paths->order.changed = true;
+        originate_link(paths, peer->router_id, true);
+    }
 }
 
 void paths_doubt_peer(struct paths *paths, struct peer *peer)

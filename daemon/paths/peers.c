@@ -35,10 +35,16 @@ bool peers_route_to(const struct peers *peers, uint32_t router_id)
 
 struct peer *peers_best(const struct peers *peers, uint32_t router_id)
 {
+    return peers_carrier(peers, router_id, 0);
+}
+
+struct peer *peers_carrier(const struct peers *peers, uint32_t router_id, uint8_t families)
+{
     struct peer *peer, *best = NULL;
 
     for (uint32_t at = 0; (peer = next_peer(peers, &at));) {
-        if (peer->router_id != router_id || !peer->is.routes || !peer->is.weight)
+        if (peer->router_id != router_id || !peer->is.routes || !peer->is.weight ||
+            peer->is.lacks & families)
             continue;
         if (!best || peer->is.weight < best->is.weight ||
             (peer->is.weight == best->is.weight && peer->order.installed))

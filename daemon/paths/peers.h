@@ -17,6 +17,8 @@ struct peer_facts {
     bool synced;                 /* it has sent us all that it knew */
     uint32_t weight;             /* 0: none yet */
     uint16_t delivery;
+    uint8_t lacks;          /* the bits of the families that the link cannot carry */
+    bool stalled;           /* its daemon is silent, but its kernel still sends us packets */
     uint64_t round_trip_us; /* how long an answer may take */
     double round_trip_loss;
 };
@@ -73,11 +75,18 @@ static inline struct peer *next_peer(const struct peers *peers, uint32_t *at)
     return NULL;
 }
 
+static inline bool peer_carries(const struct peer *peer, uint8_t family)
+{
+    return !(peer->is.lacks & family_bit(family));
+}
+
 /* Whether any neighbour is inheriting; and whether any waits for us. */
 bool peers_inherit(const struct peers *peers);
 bool peers_wait(const struct peers *peers);
 bool peers_route_to(const struct peers *peers, uint32_t router_id);
 /* The usable link to that router with the least weight, or NULL. */
 struct peer *peers_best(const struct peers *peers, uint32_t router_id);
+/* The same among those that carry all the families with these bits. */
+struct peer *peers_carrier(const struct peers *peers, uint32_t router_id, uint8_t families);
 
 #endif

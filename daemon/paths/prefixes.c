@@ -2,6 +2,9 @@
 
 #include <stdio.h>
 
+/* How closely a hold on an origin is timed. */
+static const uint64_t REVIEW_US = 50 * MILLISECOND;
+
 static bool accepts(const struct paths *paths, const struct prefix *prefix)
 {
     return !paths->accept || paths->accept(paths->context, &prefix->prefix);
@@ -19,19 +22,32 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
 
     if (!prefix->id)
         return;
-    uint32_t origin = spf_nearest(&paths->routes.tree, database, prefix);
+    struct way way = gateways_choose(paths, slot);
+    uint32_t origin = way.origin;
     uint32_t leader = origin == NONE ? NONE : router_at(database, origin)->target;
+    bool apart = leader != NONE && way.link != target_at(&paths->order, leader)->wanted;
 
-    if (prefix->target == NONE && is_shared(database, prefix))
+    if (prefix->target == NONE && (apart || is_shared(database, prefix)))
         prefix->target = order_add(&paths->order, prefix->id);
     paths->order.changed |= origin != prefix->origin;
     prefix->origin = origin;
     if (prefix->target == NONE)
         prefix->follows = leader;
     else
-        order_want(&paths->order, prefix->target,
-                   leader == NONE ? NONE : target_at(&paths->order, leader)->wanted,
-                   origin == database->self);
+        order_want(&paths->order, prefix->target, way.link, origin == database->self);
+}
+
+uint64_t prefixes_run(struct paths *paths)
+{
+    struct gateways *gateways = &paths->gateways;
+
+    if (gateways->held.members && paths->now_us >= gateways->review_us) {
+        gateways->review_us = paths->now_us + REVIEW_US;
+        gateways->pressed = false;
+        for (uint32_t slot = 0; (slot = bitset_next(&gateways->held, slot)) != NONE; slot++)
+            prefixes_aim(paths, slot);
+    }
+    return gateways->held.members && gateways->pressed ? gateways->review_us : NEVER;
 }
 
 void prefixes_note_record(struct paths *paths, uint32_t slot)
@@ -120,6 +136,8 @@ static uint32_t next_hop_for(struct paths *paths, struct prefix *prefix)
 
     const struct target *target = target_at(&paths->order, prefix->follows);
     const struct peer *from = peer_at(paths, prefix->link), *to = peer_at(paths, target->installed);
+    if (to && !peer_carries(to, prefix->prefix.address.family))
+        return NONE;
     if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id))
         return target->installed;
     /* To an earlier run it may have been a target of its own, which the neighbour will say. */
@@ -217,6 +235,7 @@ void prefixes_sweep(struct paths *paths)
             continue;
         if (prefix->target != NONE)
             order_remove(&paths->order, prefix->target);
+        bitset_remove(&paths->gateways.held, slot);
         table_remove(&database->prefixes, slot);
     }
 }

@@ -1,7 +1,8 @@
 /* Gives each prefix the next hop of a target, and hands out those that have moved.
  *
  * A prefix with one origin follows that router, so thousands move on one grant. One with several
- * needs an order of its own, since routers may disagree on which is nearest or alive. As routers
+ * needs an order of its own, since routers may disagree on which is nearest or alive, and so does
+ * one whose family must go another way. As routers
  * also learn of origins at different times, a prefix follows a router only to a neighbour that has
  * acted on the same record. And while a neighbour may be sending us a prefix's packets that we
  * cannot pass on, they are refused, lest a shorter prefix send them back. docs/protocol.md has the
@@ -27,7 +28,9 @@ struct route_change {
 
 /* After a change to the prefix's target, or to the tree. */
 void prefixes_aim(struct paths *paths, uint32_t slot);
-/* The same after a change to one of its records. */
+/* Chooses again for those that are held on an origin. Returns when to call it again. */
+uint64_t prefixes_run(struct paths *paths);
+/* After a change to one of its records. */
 void prefixes_note_record(struct paths *paths, uint32_t slot);
 /* Makes the prefix with that id a target of its own, as it is to a neighbour. Returns the target,
  * or NONE if there is no such prefix. */

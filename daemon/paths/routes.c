@@ -27,6 +27,13 @@ static void note_change(struct paths *paths, uint32_t slot, const struct record 
 {
     const struct record *record = record_at(&paths->database, slot);
 
+    if (record->traits != before->traits || record->spare_weight != before->spare_weight) {
+        bool usual = before->withdrawn && !(record->traits & ~TRAIT_KNOWN);
+        routes_outdate(&paths->routes, usual ? HASTE_ROUTINE : HASTE_URGENT);
+        cause_traits(&paths->routes.cause, &paths->database, record, before);
+    } else if (record_type(record) == RECORD_ROUTER && before->withdrawn) {
+        routes_outdate(&paths->routes, HASTE_ROUTINE);
+    }
     if (record_type(record) == RECORD_ROUTER ||
         (record->weight == before->weight && record->withdrawn == before->withdrawn))
         return;
@@ -172,9 +179,13 @@ void routes_compute(struct paths *paths)
     database->links_changed = false;
     find_first_hops(paths, hops, &stale);
     int error = spf_search(&routes->tree, &routes->graph, database, stale.members ? &stale : NULL);
+    if (!error && spf_agree(&routes->tree, database))
+        error = spf_search(&routes->tree, &routes->graph, database, &stale);
     bitset_clear(&stale);
     if (error)
         return;
+    families_survey(paths);
+    paths->gateways.stay_count = 0;
     routes->computations++;
     routes->haste = HASTE_NONE;
     paths->order.changed |= paths->order.awaited;
@@ -239,11 +250,13 @@ uint64_t routes_run(struct paths *paths)
             due_us = NEVER;
         }
     }
-    return min_u64(due_us, settle(paths));
+    return min_u64(min_u64(due_us, prefixes_run(paths)), settle(paths));
 }
 
 void routes_disinherit(struct paths *paths)
 {
+    if (paths->routes.inherits)
+        paths->origin.check_due_us = 0;
     paths->routes.inherits = false;
     paths->order.changed |= paths->order.awaited;
 }

@@ -1,5 +1,7 @@
 #include "paths/spf.h"
 
+#include "base/units.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
@@ -71,6 +73,7 @@ static uint64_t heap_pop(uint64_t *heap, uint32_t *size)
 static int prepare(struct spf_tree *tree, const struct spf_graph *graph)
 {
     tree->count = tree->reachable = 0;
+    tree->lacks = 0;
     if (!graph->routers)
         return -ENOMEM;
     struct spf_node *nodes =
@@ -85,13 +88,35 @@ static int prepare(struct spf_tree *tree, const struct spf_graph *graph)
     tree->heap = heap;
     tree->count = graph->routers;
     for (uint32_t router = 0; router < tree->count; router++)
-        nodes[router] = (struct spf_node){SPF_UNREACHABLE, NONE, NONE, NONE};
+        nodes[router] = (struct spf_node){SPF_UNREACHABLE, 0, NONE, NONE, NONE};
     return 0;
+}
+
+/* 0 if the link does not carry those families. */
+static uint32_t carrying_weight(const struct record *record, uint8_t families)
+{
+    return record->traits & families ? record->spare_weight : record->weight;
+}
+
+static uint32_t weight_of(const struct database *database, const struct record *record,
+                          uint8_t families)
+{
+    if (!families && !database->symmetric)
+        return record->weight;
+    if (record->sibling == NONE)
+        return 0;
+
+    uint32_t there = carrying_weight(record, families);
+    uint32_t back = carrying_weight(record_at(database, record->sibling), families);
+    if (!there || !back)
+        return 0;
+    return database->symmetric ? (uint32_t)max_u64(there, back) : there;
 }
 
 int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
                const struct database *database, const struct bitset *avoid)
 {
+    uint8_t families = family_bit(tree->family);
     uint32_t size = 0;
 
     if (prepare(tree, graph))
@@ -108,41 +133,101 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
         if (entry >> SLOT_BITS != here.distance)
             continue;
         tree->reachable++;
+
+        const struct router *router = router_at(database, from);
+        uint64_t id_sum = here.id_sum + router->id;
+        if (from != database->self && router->traits & families)
+            continue;
+        tree->lacks |= from != database->self ? router->traits & IP_ALL_BITS : 0;
         for (uint32_t at = graph->first_edge[from]; at < graph->first_edge[from + 1]; at++) {
             struct spf_edge edge = graph->edges[at];
             struct spf_node *there = &tree->nodes[edge.to];
-            uint64_t distance = here.distance + record_at(database, edge.record)->weight;
+            const struct record *record = record_at(database, edge.record);
+            uint32_t weight = weight_of(database, record, families);
+            uint64_t distance = here.distance + weight;
 
-            if (distance > there->distance || (avoid && bitset_has(avoid, edge.record)))
+            tree->lacks |= record->traits & IP_ALL_BITS;
+            if (!weight || distance > there->distance || (avoid && bitset_has(avoid, edge.record)))
                 continue;
             if (distance < there->distance)
                 heap_push(tree->heap, &size, distance << SLOT_BITS | edge.to);
-            else if (there->parent == NONE ||
-                     router_at(database, there->parent)->id < router_at(database, from)->id)
+            else if (there->id_sum < id_sum ||
+                     (there->id_sum == id_sum &&
+                      router_at(database, there->parent)->id < router->id))
                 continue;
-            *there = (struct spf_node){distance, from, edge.record,
+            *there = (struct spf_node){distance, id_sum, from, edge.record,
                                        from == database->self ? edge.to : here.first_hop};
         }
     }
     return 0;
 }
 
+bool spf_agree(const struct spf_tree *tree, struct database *database)
+{
+    bool symmetric = database->symmetric;
+
+    database->released = NONE;
+    database->symmetry_wanted = false;
+    for (uint32_t slot = 0; slot < tree->count; slot++) {
+        const struct router *router = router_at(database, slot);
+        if (tree->nodes[slot].distance == SPF_UNREACHABLE || !router->boot)
+            continue;
+        if (!(router->traits & TRAIT_KNOWN) && slot != database->self)
+            database->released = slot;
+        database->symmetry_wanted |= router->traits & TRAIT_SYMMETRIC;
+    }
+    database->symmetric = database->symmetry_wanted && database->released == NONE;
+    return database->symmetric != symmetric;
+}
+
+static uint64_t beyond(const struct database *database, const struct record *record)
+{
+    if (record->withdrawn)
+        return SPF_UNREACHABLE;
+    /* A host's own way out comes before any route of ours. */
+    return database->released != NONE || record_origin(record) == database->self ? 0
+                                                                                 : record->weight;
+}
+
+static uint64_t add_weights(uint64_t a, uint64_t b)
+{
+    return a == SPF_UNREACHABLE || b == SPF_UNREACHABLE ? SPF_UNREACHABLE : a + b;
+}
+
+uint64_t spf_beyond(const struct database *database, const struct prefix *prefix, uint32_t router)
+{
+    uint32_t slot = prefix->announcers;
+
+    while (slot != NONE && record_origin(record_at(database, slot)) != router)
+        slot = record_at(database, slot)->sibling;
+    return slot == NONE ? SPF_UNREACHABLE : beyond(database, record_at(database, slot));
+}
+
+uint64_t spf_weight_to(const struct spf_tree *tree, const struct database *database,
+                       const struct prefix *prefix, uint32_t router)
+{
+    return add_weights(spf_distance(tree, router), spf_beyond(database, prefix, router));
+}
+
 uint32_t spf_nearest(const struct spf_tree *tree, const struct database *database,
                      const struct prefix *prefix)
 {
     uint32_t nearest = NONE;
+    uint64_t least = SPF_UNREACHABLE;
 
     for (uint32_t slot = prefix->announcers; slot != NONE;) {
         const struct record *record = record_at(database, slot);
         uint32_t origin = record_origin(record);
-        uint64_t distance = spf_distance(tree, origin), least = spf_distance(tree, nearest);
+        uint64_t distance = add_weights(spf_distance(tree, origin), beyond(database, record));
 
         slot = record->sibling;
-        if (record->withdrawn || distance == SPF_UNREACHABLE)
+        if (distance == SPF_UNREACHABLE)
             continue;
         if (distance < least || (distance == least && router_at(database, origin)->id <
-                                                          router_at(database, nearest)->id))
+                                                          router_at(database, nearest)->id)) {
             nearest = origin;
+            least = distance;
+        }
     }
     return nearest;
 }

@@ -3,7 +3,9 @@
 #define CLOGB_PATHS_STATE_H
 
 #include "base/units.h"
+#include "paths/families.h"
 #include "paths/flood.h"
+#include "paths/gateways.h"
 #include "paths/order.h"
 #include "paths/originate.h"
 #include "paths/prefixes.h"
@@ -16,6 +18,8 @@ struct paths {
     struct origin origin;
     struct order order;
     struct routes routes;
+    struct families families;
+    struct gateways gateways;
     struct prefixes prefixes;
 
     /* Whether to route to a prefix that another router announces; may be NULL. */

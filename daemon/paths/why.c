@@ -36,7 +36,8 @@ static void trace(const struct paths *paths, const struct spf_tree *tree, uint32
         path->delivery *= edge->delivery;
     }
 
-    const struct peer *first = peers_best(&paths->peers, path->hops[0].to_id);
+    const struct peer *first =
+        peers_carrier(&paths->peers, path->hops[0].to_id, family_bit(tree->family));
     path->interface_name = first ? first->is.interface_name : "";
 }
 
@@ -44,13 +45,16 @@ static void trace(const struct paths *paths, const struct spf_tree *tree, uint32
 static void try_parallel_links(const struct paths *paths, struct mesh_choice *choice)
 {
     const struct mesh_path *chosen = &choice->chosen;
-    const struct peer *used = peers_best(&paths->peers, chosen->hops[0].to_id), *peer;
+    uint8_t family = choice->prefix.address.family;
+    const struct peer *peer,
+        *used = peers_carrier(&paths->peers, chosen->hops[0].to_id, family_bit(family));
     struct mesh_path *runner_up = &choice->runner_up;
 
     for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
         uint64_t weight = chosen->weight - chosen->hops[0].weight + peer->is.weight;
         if (peer == used || peer->router_id != chosen->hops[0].to_id || !peer->is.routes ||
-            !peer->is.weight || (runner_up->hop_count && weight >= runner_up->weight))
+            !peer->is.weight || !peer_carries(peer, family) ||
+            (runner_up->hop_count && weight >= runner_up->weight))
             continue;
         *runner_up = *chosen;
         runner_up->interface_name = peer->is.interface_name;
@@ -63,11 +67,10 @@ static void try_parallel_links(const struct paths *paths, struct mesh_choice *ch
     }
 }
 
-static int find_runner_up(const struct paths *paths, const struct prefix *prefix,
-                          struct mesh_path *runner_up)
+static int find_runner_up(const struct paths *paths, const struct spf_tree *tree,
+                          const struct prefix *prefix, struct mesh_path *runner_up)
 {
-    const struct spf_tree *tree = &paths->routes.tree;
-    struct spf_tree detour = {0};
+    struct spf_tree detour = {.family = tree->family};
     struct bitset avoid = {0};
     int error = 0;
 
@@ -107,15 +110,16 @@ int why_explain(const struct paths *paths, const struct ip_address *address,
                 struct mesh_choice *choice)
 {
     const struct prefix *prefix = longest_match(&paths->database, address);
+    const struct spf_tree *tree = families_tree(paths, address->family);
 
-    if (!prefix || prefix->origin >= paths->routes.tree.count)
+    if (!prefix || prefix->origin >= tree->count)
         return -ENETUNREACH;
     *choice = (struct mesh_choice){.prefix = prefix->prefix,
                                    .local = prefix->origin == paths->database.self};
     if (choice->local)
         return 0;
     choice->share_count = why_shares(paths, prefix, choice->shares);
-    trace(paths, &paths->routes.tree, prefix->origin, &choice->chosen);
+    trace(paths, tree, prefix->origin, &choice->chosen);
     try_parallel_links(paths, choice);
-    return find_runner_up(paths, prefix, &choice->runner_up);
+    return find_runner_up(paths, tree, prefix, &choice->runner_up);
 }

@@ -20,8 +20,11 @@ struct mesh_settings {
     uint8_t keys[MESH_MAX_KEYS][MESH_KEY_SIZE]; /* the first signs, and all are accepted */
     size_t key_count;                           /* 0: no authentication */
     uint32_t control_kbit;                      /* the cap towards each neighbour; 0: default */
-    bool no_transit;                            /* drain every link: stopping, or not forwarding */
-    bool multipath;                             /* share load over several next hops */
+    uint8_t unforwarded; /* the bits of the families that the host does not pass on */
+    bool symmetric;      /* ask the whole network for paths that are the same both ways */
+    bool restarting;     /* the host is about to restart, and leaves its routes in place */
+    bool no_transit;     /* drain every link: stopping, or not forwarding */
+    bool multipath;      /* share load over several next hops */
 };
 
 struct mesh_datagram {

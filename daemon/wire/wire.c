@@ -10,6 +10,7 @@ enum {
     RECORD_URGENT = 0x40,
     RECORD_WITHDRAWN = 0x80,
     PREFIX_SHARED = 1,
+    PREFIX_WEIGHED = 2,
     LABEL_SIZE = 16,
 };
 
@@ -263,6 +264,30 @@ static void get_prefix(struct reader *reader, struct ip_prefix *prefix)
                       !ip_prefix_contains(prefix, &prefix->address);
 }
 
+/* A field that earlier releases leave out. */
+static uint32_t get_optional(struct reader *body, size_t size)
+{
+    return (size_t)(body->end - body->at) >= size ? (uint32_t)bytes_get(body, size) : 0;
+}
+
+static void get_prefix_flags(struct reader *body, struct wire_record *record)
+{
+    uint32_t flags = get_optional(body, 1);
+
+    record->shared = flags & PREFIX_SHARED;
+    record->weight = flags & PREFIX_WEIGHED ? get_optional(body, 4) : 0;
+}
+
+static void put_prefix_flags(struct writer *entry, const struct wire_record *record)
+{
+    unsigned flags = (record->shared ? PREFIX_SHARED : 0U) | (record->weight ? PREFIX_WEIGHED : 0U);
+
+    if (flags)
+        bytes_put(entry, flags, 1);
+    if (record->weight)
+        bytes_put(entry, record->weight, 4);
+}
+
 void wire_get_record(struct reader *list, struct wire_record *record)
 {
     uint8_t kind = (uint8_t)bytes_get(list, 1);
@@ -279,16 +304,19 @@ void wire_get_record(struct reader *list, struct wire_record *record)
     case RECORD_ROUTER:
         record->boot = bytes_get(&body, 8);
         get_name(&body, record->name);
+        record->traits = (uint8_t)get_optional(&body, 1);
         break;
     case RECORD_LINK:
         record->peer = (uint32_t)bytes_get(&body, 4);
         record->weight = (uint32_t)bytes_get(&body, 4);
         record->delivery = (uint16_t)bytes_get(&body, 2);
+        record->traits = (uint8_t)get_optional(&body, 1);
+        record->spare_weight = record->traits & IP_ALL_BITS ? get_optional(&body, 4) : 0;
         body.failed |= !record->peer || record->peer == record->origin || !record->weight;
         break;
     case RECORD_PREFIX:
         get_prefix(&body, &record->prefix);
-        record->shared = body.at < body.end && bytes_get(&body, 1) & PREFIX_SHARED;
+        get_prefix_flags(&body, record);
         break;
     default:
         record->type = 0;
@@ -316,9 +344,12 @@ bool wire_put_record(struct writer *list, const struct wire_record *record)
     } else {
         bytes_put(&entry, record->prefix.length, 1);
         put_address(&entry, &record->prefix.address);
-        if (record->shared)
-            bytes_put(&entry, PREFIX_SHARED, 1);
+        put_prefix_flags(&entry, record);
     }
+    if (record->traits)
+        bytes_put(&entry, record->traits, 1);
+    if (record->spare_weight)
+        bytes_put(&entry, record->spare_weight, 4);
     if (entry.failed)
         return false;
     list->at[1] = (uint8_t)(entry.at - list->at - 2);

@@ -56,6 +56,8 @@ enum {
     ABOUT_OBSERVING = 4,
     ABOUT_MEASURING = 8,
     ABOUT_BLANK = 16, /* this run began with no routes */
+    ABOUT_NO_IPV4 = 32,
+    ABOUT_NO_IPV6 = 64,
 };
 
 struct wire_about {
@@ -99,13 +101,23 @@ enum record_type {
     RECORD_TYPES,
 };
 
+/* Of a router or a link. The lowest two bits are the families that it does not pass on. The first
+ * release sends none, and drops them from the records that it floods. */
+enum {
+    TRAIT_AWAY = 4,       /* a daemon is restarting or stalled, and its kernel forwards */
+    TRAIT_KNOWN = 8,      /* routers: always, so that those of the first release show */
+    TRAIT_SYMMETRIC = 16, /* routers: it wants every path to be the same both ways */
+};
+
 struct wire_record {
     uint8_t type;
     bool withdrawn, urgent;
     struct ip_prefix prefix; /* RECORD_PREFIX */
     bool shared;             /* to the sender it is a target of its own */
     uint16_t delivery;       /* RECORD_LINK */
-    uint32_t peer, weight;
+    uint32_t peer, weight;   /* the weight also for a prefix: of the way beyond its origin */
+    uint32_t spare_weight;   /* of a parallel link with the families that this lacks, or 0 */
+    uint8_t traits;
     uint32_t origin, seq;
     uint64_t boot; /* RECORD_ROUTER */
     char name[MESH_NAME_SIZE];

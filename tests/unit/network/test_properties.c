@@ -5,6 +5,7 @@
  * CLOGB_EVENTS=1 prints what happens. An argument is a pattern for the tests to run. */
 #include "testbed.h"
 
+#include "paths/gateways.h"
 #include "sim/network/churn.h"
 
 #include <stdlib.h>
@@ -45,15 +46,20 @@ static bool on_best_paths(const struct world *world)
     shortest_distances(world, distance);
     for (uint32_t from = 0; from < world->node_count; from++) {
         for (uint32_t to = 0; to < world_destinations(world); to++) {
-            uint64_t best = FAR, weight = 0;
+            uint64_t best = FAR, weight = 0, origins = 0;
             for (uint32_t origin = 0; origin < world->node_count; origin++) {
-                if (table_arrives(&world->nodes[origin], to))
+                if (table_arrives(&world->nodes[origin], to)) {
                     best = min_u64(best, distance[from][origin]);
+                    origins++;
+                }
             }
             int length = world_path(world, from, to, path);
             for (int hop = 0; hop < length; hop++)
                 weight += link_of(path[hop]).weight;
-            if (best == FAR ? world->nodes[from].table[to] != NULL : length < 0 || weight != best)
+            /* Any router on the way may keep its origin for the sake of the connections. */
+            uint64_t slack = origins > 1 && length > 0 ? (uint64_t)length * GATEWAYS_LARGE_GAIN : 0;
+            if (best == FAR ? world->nodes[from].table[to] != NULL
+                            : length < 0 || weight < best || weight > best + slack)
                 return false;
         }
     }
