@@ -1,5 +1,6 @@
 /* clogb-sim: one table names the commands, and drives both dispatch and help. */
 #include "sim/flags.h"
+#include "sim/load/command.h"
 #include "sim/network/command.h"
 #include "sim/paper/command.h"
 
@@ -15,6 +16,7 @@ static const struct command {
 } commands[] = {
     {"ranking", paper_main, "learn which items to put on a list"},
     {"routing", paper_main, "learn the most reliable paths of a network"},
+    {"load", load_main, "fill a simulated network with connections"},
     {"coverage", paper_main, "learn which servers should hold some content"},
     {"matching", paper_main, "learn which channel to give each user"},
     {"network", network_main, "run many routers on a simulated network"},

@@ -7,14 +7,15 @@
 enum {
     FIRST_TTL = 64,
     ACK_BYTES = 52,
+    DUPLICATE_ACKS = 3,
 };
 
 /* One way, as a call needs (ITU-T G.114). */
 static const uint64_t IN_TIME_US = 150 * MILLISECOND;
 
-/* CUBIC as it behaves at short round trips (RFC 8312, section 4.2). */
+/* CUBIC (RFC 8312), without its time-outs. */
 static const double FIRST_WINDOW = 10, LEAST_WINDOW = 2, MOST_WINDOW = 4000;
-static const double DECREASE = 0.7, INCREASE = 0.53;
+static const double DECREASE = 0.7, INCREASE = 0.53, CUBIC = 0.4, FASTEST = 0.5;
 
 static void end(struct world *world, struct packet *packet, bool arrived);
 
@@ -25,6 +26,7 @@ static void launch(struct world *world, struct flow *flow, uint32_t from, struct
     *packet = model;
     packet->end = end;
     packet->flow = flow;
+    packet->key = flow->key;
     packet->ttl = FIRST_TTL;
     hop_forward(&world->nodes[from], packet, NULL);
 }
@@ -68,19 +70,25 @@ static void notice_loss(struct world *world, void *subject)
     fill_window(world, flow);
 }
 
-static void slow_down(struct world *world, void *subject)
+static void shrink_window(const struct world *world, struct flow *flow)
 {
-    struct flow *flow = subject;
-
+    flow->peak = flow->window;
+    flow->slowed_us = world->now_us;
     flow->window = flow->threshold = fmax(DECREASE * flow->window, LEAST_WINDOW);
     flow->recovering_until = flow->serial;
-    notice_loss(world, flow);
+}
+
+static void slow_down(struct world *world, void *subject)
+{
+    shrink_window(world, subject);
+    notice_loss(world, subject);
 }
 
 void flow_start(struct world *world, struct flow *flow)
 {
     uint64_t phase_us = clogb_random_below(&world->random, 20 * MILLISECOND);
 
+    flow->key = ++world->flows;
     flow->window = FIRST_WINDOW;
     flow->threshold = MOST_WINDOW;
     world_at(world, world->now_us + phase_us, flow->packets_per_s > 0 ? tick : fill_window, flow);
@@ -88,10 +96,28 @@ void flow_start(struct world *world, struct flow *flow)
 
 static void acknowledge(struct world *world, struct flow *flow, const struct packet *ack)
 {
+    double past_s =
+        seconds(world->now_us - flow->slowed_us) - cbrt(flow->peak * (1 - DECREASE) / CUBIC);
+    double behind = flow->peak + CUBIC * past_s * past_s * past_s - flow->window;
+
     flow->rtt_us = world->now_us - ack->sent_us;
     flow->in_flight--;
-    flow->window += flow->window < flow->threshold ? 1 : INCREASE / flow->window;
+    flow->window +=
+        flow->window < flow->threshold ? 1 : fmin(fmax(INCREASE, behind) / flow->window, FASTEST);
     flow->window = fmin(flow->window, MOST_WINDOW);
+}
+
+static void note_order(const struct world *world, struct flow *flow, const struct packet *packet)
+{
+    if (packet->serial >= flow->newest) {
+        flow->moves += packet->measured && flow->trail && packet->trail != flow->trail;
+        flow->newest = packet->serial;
+        flow->trail = packet->trail;
+        return;
+    }
+    flow->reordered += packet->measured;
+    if (packet->serial + DUPLICATE_ACKS <= flow->newest && packet->serial >= flow->recovering_until)
+        shrink_window(world, flow);
 }
 
 static void note_arrival(struct world *world, const struct packet *packet)
@@ -108,6 +134,7 @@ static void note_arrival(struct world *world, const struct packet *packet)
         flow->late += world->now_us - packet->sent_us > IN_TIME_US;
         flow->delay_us += world->now_us - packet->sent_us;
     }
+    note_order(world, flow, packet);
     if (flow->packets_per_s == 0) {
         launch(world, flow, flow->destination,
                (struct packet){.size = ACK_BYTES,

@@ -122,7 +122,8 @@ static uint64_t enqueue(struct hop *hop, uint32_t size)
 
     if (bytes_per_s == 0)
         return now_us;
-    if (backlog_bytes(hop) + size > QUEUE_S * bytes_per_s + QUEUE_BURST_BYTES) {
+    if (backlog_bytes(hop) + size >
+        QUEUE_S * bytes_per_s + (hop->is.no_burst ? size : QUEUE_BURST_BYTES)) {
         hop->totals[CLOGB_TX].dropped += hop->is.own_queue;
         return 0;
     }
@@ -186,7 +187,7 @@ static void watch_for_circling(struct node *node, struct packet *packet)
 void hop_forward(struct node *node, struct packet *packet, struct hop *came_by)
 {
     struct world *world = node->world;
-    struct hop *next = table_lookup(node, packet->destination);
+    struct hop *next = table_choose(node, packet->destination, packet->key);
 
     if (table_arrives(node, packet->destination)) {
         finish(world, packet, true);
@@ -197,6 +198,7 @@ void hop_forward(struct node *node, struct packet *packet, struct hop *came_by)
         finish(world, packet, false);
     } else {
         watch_for_circling(node, packet);
+        packet->trail = packet->trail * 1000003 + (uint64_t)(next - world->hops) + 1;
         transmit(next, packet);
     }
 }

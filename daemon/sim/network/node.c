@@ -71,14 +71,19 @@ static bool host_snapshot(void *context, uint32_t link, enum clogb_direction dir
 static void host_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct node *node = context;
-    const struct mesh_next_hop *via = hops ? &hops->hop[0].via : NULL;
-    uint32_t destination = table_destination(node->world, prefix);
-    bool unreachable = via && !via->interface;
+    uint32_t destination = table_destination(node->world, prefix), count = 0;
+    struct table_share shares[MESH_MAX_SHARES];
 
     if (destination == NONE)
         return;
-    table_write(node, destination, via && !unreachable ? hop_by_index(node, via->interface) : NULL,
-                unreachable);
+    for (; hops && count < hops->count && hops->hop[count].via.interface; count++) {
+        shares[count] = (struct table_share){hop_by_index(node, hops->hop[count].via.interface),
+                                             hops->hop[count].share};
+    }
+    if (count)
+        table_share(node, destination, shares, count);
+    else
+        table_write(node, destination, NULL, hops);
     /* After the kernel has erased routes, the core has its turn first. */
     if (node->unchecked.members)
         bitset_add(&node->unchecked, destination);
@@ -176,17 +181,21 @@ void node_init(struct world *world, uint32_t number, const struct mesh_options *
     node->options.router_id = (number + 1) * 2654435761U;
     node->clock_offset_us = clogb_random_below(&world->random, 1000 * MINUTE);
     node->table = sim_zeroed(world_destinations(node->world), sizeof(struct hop *));
+    node->buckets = sim_zeroed(world_destinations(node->world), sizeof(struct buckets *));
     node->settings.key_count = 1;
+    node->settings.multipath = true;
     snprintf(node->settings.name, sizeof(node->settings.name), "r%u", number);
 }
 
 void node_free(struct node *node)
 {
     node_kill(node);
+    table_wipe(node);
     bitset_clear(&node->unreachable);
     bitset_clear(&node->unchecked);
     bitset_clear(&node->adopted);
     free(node->table);
+    free(node->buckets);
     free(node->hops);
 }
 
@@ -280,7 +289,7 @@ void node_unplug(struct hop *hop)
 
     for (uint32_t destination = 0; destination < world_destinations(node->world); destination++) {
         bool adopted = bitset_has(&node->adopted, destination);
-        if (node->table[destination] != hop)
+        if (table_drop(node, destination, hop))
             continue;
         erase(node, destination);
         /* The core does not know of such a route, so the host stands in for it. */

@@ -36,6 +36,7 @@ struct conditions {
     uint64_t delay_us, jitter_us; /* only jitter reorders, so a brief rise in delay is a stall */
     double bits_per_s;            /* 0: no limit. The queue holds 30 ms. */
     bool own_queue;               /* it is in the sending router, which sees its drops */
+    bool no_burst;                /* it lacks the 16 kB that a shaper holds on top of that */
 };
 
 struct hop {
@@ -62,7 +63,8 @@ struct node {
     struct hop **hops;
     uint32_t hop_count, last_index;
     struct hop *by_link[MESH_MAX_NEIGHBOURS];
-    struct hop **table;                            /* for each destination */
+    struct hop **table;                            /* for each destination: the largest share */
+    struct buckets **buckets;                      /* and if there are several, all of them */
     struct bitset unreachable, adopted, unchecked; /* destinations */
 };
 
@@ -73,6 +75,7 @@ struct packet {
     uint32_t size;     /* with the IP header */
     uint32_t destination;
     uint64_t serial, sent_us;
+    uint64_t key, trail; /* hashes of its connection, and of the hops that it has taken */
     const struct node *landmark;
     uint8_t ttl, hops, returns;
     bool measured, is_ack;
@@ -88,7 +91,7 @@ struct world {
     struct hop *hops;
     uint32_t node_count, hop_count;
 
-    uint64_t control_bytes;
+    uint64_t flows, control_bytes;
     uint64_t looped, loops; /* packets that circled; writes that closed a loop */
     /* Optional: sees every event, every control packet that is sent, and every loop. */
     void (*on_event)(struct node *node, const struct mesh_event *event);
