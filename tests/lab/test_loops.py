@@ -50,7 +50,7 @@ def test_the_core_replaces_an_adopted_unreachable_route(lab):
 def test_the_floor_lasts_as_long_as_the_routes(lab, inherits):
     a = lab.router()
     floor = a.home / "ctl.floor"
-    stored = b"\x55" * 8 + b"\xaa" * 8
+    stored = b"\x15" * 8 + b"\xea" * 8  # a number, and its complement
     floor.write_bytes(stored)
     if inherits:
         leave_routes(a, "unreachable 10.1.0.0/16")
@@ -119,7 +119,7 @@ def test_a_prefix_that_loses_its_link_does_not_loop_along_the_default(lab, famil
     with Stream([(source, a)], rate=1000, size=100, family=family) as stream:
         follow(lab, stream, [source, c, b, a], family)
         assert "default" in our_routes(b, family)
-        b.ip("link del to0")
+        a.ip("link set to1 down")  # b loses its carrier
         follow(lab, stream, [source, c, d, e, f, g, a], family)
     assert expired(lab) == 0
     wait_until(lambda: not any(refused(router) for router in lab.routers), "no refusals")
