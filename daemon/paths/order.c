@@ -347,6 +347,7 @@ void order_promise_all(struct order *order)
     for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         if (target_at(order, slot)->id) {
             target_at(order, slot)->promised = order->changed = true;
+            set_recalled(order, slot, false); /* neighbours have come up since */
             advance(order, slot);
         }
     }
