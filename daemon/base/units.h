@@ -3,6 +3,7 @@
 #define CLOGB_BASE_UNITS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define MILLISECOND UINT64_C(1000)
@@ -13,6 +14,11 @@
 static inline double seconds(uint64_t time_us)
 {
     return (double)time_us / (double)SECOND;
+}
+
+static inline size_t min_size(size_t a, size_t b)
+{
+    return a < b ? a : b;
 }
 
 static inline uint64_t min_u64(uint64_t a, uint64_t b)

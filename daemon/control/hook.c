@@ -249,7 +249,7 @@ struct hook *hook_new(struct event_base *base, unsigned timeout_ms)
     if (!hook)
         return NULL;
     STAILQ_INIT(&hook->waiting);
-    hook->timeout.tv_sec = timeout_ms / 1000;
+    hook->timeout.tv_sec = (time_t)(timeout_ms / 1000);
     hook->timeout.tv_usec = (suseconds_t)(timeout_ms % 1000) * 1000;
     hook->starting = evtimer_new(base, on_start, hook);
     hook->overdue = evtimer_new(base, on_overdue, hook);

@@ -134,8 +134,9 @@ static size_t full_size(const struct link *link)
 {
     size_t mtu = link->interface->mtu;
 
-    return mtu > CLOGB_LARGE_OVER ? min_u64(mtu - station_overhead(&link->address), MESH_MAX_PACKET)
-                                  : 0;
+    return mtu > CLOGB_LARGE_OVER
+               ? min_size(mtu - station_overhead(&link->address), MESH_MAX_PACKET)
+               : 0;
 }
 
 static bool full_probe_due(const struct station *station, struct link *link)

@@ -42,7 +42,7 @@ void station_configure(struct station *station, const struct mesh_settings *sett
     wire_clean_name(ours->name, settings->name, strnlen(settings->name, MESH_NAME_SIZE));
     if (!ours->name[0])
         snprintf(ours->name, sizeof(ours->name), "%08x", station->router_id);
-    ours->key_count = min_u64(ours->key_count, MESH_MAX_KEYS);
+    ours->key_count = min_size(ours->key_count, MESH_MAX_KEYS);
     ours->control_kbit = ours->control_kbit
                              ? (uint32_t)max_u64(ours->control_kbit, MESH_MIN_CONTROL_KBIT)
                              : MESH_DEFAULT_CONTROL_KBIT;

@@ -27,7 +27,7 @@ void mesh_status(const struct mesh *mesh, struct mesh_status *status)
         .mode = mesh->mode,
         .settled = mesh->paths.routes.settled,
         .interfaces = mesh->interface_count,
-        .routers = max_u64(mesh->paths.routes.tree.reachable, 1),
+        .routers = (size_t)max_u64(mesh->paths.routes.tree.reachable, 1),
         .links = graph->routers ? graph->first_edge[graph->routers] / 2 : 0,
         .routes = mesh->paths.prefixes.routed,
         .routes_waiting = mesh->paths.order.waiting,

@@ -52,9 +52,13 @@ static bool parse_count(const struct flag *flag, const char *text)
     char *end;
 
     errno = 0;
-    *flag->count = strtoull(text, &end, 10);
-    return isdigit((unsigned char)*text) && !*end && !errno && (double)*flag->count >= flag->min &&
-           (double)*flag->count <= flag->max;
+    uint64_t count = strtoull(text, &end, 10);
+    if (flag->size)
+        *flag->size = (size_t)count;
+    else
+        *flag->count = count;
+    return isdigit((unsigned char)*text) && !*end && !errno && (double)count >= flag->min &&
+           (double)count <= flag->max;
 }
 
 static bool parse_number(const struct flag *flag, const char *text)
@@ -78,7 +82,7 @@ static bool parse_choice(const struct flag *flag, const char *text)
 
 static bool parse_value(const struct flag *flag, const char *text)
 {
-    if (flag->count)
+    if (flag->count || flag->size)
         return parse_count(flag, text);
     if (flag->number)
         return parse_number(flag, text);
@@ -95,7 +99,7 @@ static void reject_value(const char *command, const struct flag *flag, const cha
         print_choices(stderr, flag);
     else if (flag->count && flag->max >= (double)UINT64_MAX)
         fprintf(stderr, "a whole number from %.0f to 2^64 - 1", flag->min);
-    else if (flag->count)
+    else if (flag->count || flag->size)
         fprintf(stderr, "a whole number from %.0f to %.0f", flag->min, flag->max);
     else if (flag->number)
         fprintf(stderr, "a number from %g to %g", flag->min, flag->max);

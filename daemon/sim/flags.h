@@ -8,13 +8,14 @@
 
 #define EXIT_USAGE 2
 
-/* Set one of `on`, `count`, `number`, `text` and `choice`. An absent flag leaves it untouched. */
+/* Set one of `on`, `count`, `size`, `number`, `text` and `choice`. An absent flag leaves it be. */
 struct flag {
     const char *name;  /* without the dashes */
     const char *value; /* its name in the help, such as "FILE"; NULL for a switch */
     const char *help;
     bool *on;
     uint64_t *count;
+    size_t *size; /* a count of things in memory */
     double *number;
     const char **text;
     int *choice;                /* gets an index into `choices` */

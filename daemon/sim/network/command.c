@@ -110,8 +110,8 @@ static bool load_topology(const struct request *request, struct topology *topolo
     char error[512];
 
     if (!request->topology) {
-        graph_scattered(topology, (uint32_t)request->routers, LINKS_PER_ROUTER * request->routers,
-                        true, request->seed);
+        graph_scattered(topology, (uint32_t)request->routers,
+                        LINKS_PER_ROUTER * (size_t)request->routers, true, request->seed);
         return true;
     }
     if (topology_load(topology, request->topology, error, sizeof(error))) {

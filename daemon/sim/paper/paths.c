@@ -33,9 +33,9 @@ struct components {
 static void draw_ends(struct world *world)
 {
     const struct components *components = world->detail;
-    size_t source = clogb_random_below(&world->random, components->count);
+    size_t source = (size_t)clogb_random_below(&world->random, components->count);
     const struct member *member = &components->members[source];
-    size_t target = member->first + clogb_random_below(&world->random, member->size - 1);
+    size_t target = member->first + (size_t)clogb_random_below(&world->random, member->size - 1);
 
     target += target >= source;
     clogb_routing_set_ends(world->problem, member->router, components->members[target].router);

@@ -35,6 +35,12 @@ static struct flag count_flag(const char *name, uint64_t *count, double min, dou
     return (struct flag){name, "N", help, .count = count, .min = min, .max = max};
 }
 
+static struct flag size_flag(const char *name, size_t *count, double min, double max,
+                             const char *help)
+{
+    return (struct flag){name, "N", help, .size = count, .min = min, .max = max};
+}
+
 /* The number starts as NaN. */
 static struct flag number_flag(const char *name, double *number, double min, double max,
                                const char *help)
@@ -59,9 +65,9 @@ static struct flag changing_flag(struct world_settings *world)
 static void add_ranking_flags(struct flag_list *list, struct world_settings *world)
 {
     *world = (struct world_settings){.arms = 600, .dim = 10, .pick = 10};
-    add(list, count_flag("arms", &world->arms, 1, MAX_ARMS, "items to choose from (600)"));
-    add(list, count_flag("dim", &world->dim, 1, MAX_DIM, "features of an item (10)"));
-    add(list, count_flag("pick", &world->pick, 1, MAX_ARMS, "length of the list (10)"));
+    add(list, size_flag("arms", &world->arms, 1, MAX_ARMS, "items to choose from (600)"));
+    add(list, size_flag("dim", &world->dim, 1, MAX_DIM, "features of an item (10)"));
+    add(list, size_flag("pick", &world->pick, 1, MAX_ARMS, "length of the list (10)"));
     add(list, number_flag("intercept", &world->intercept, -MAX_INTERCEPT, MAX_INTERCEPT,
                           "add a constant feature with this weight"));
     add(list, changing_flag(world));
@@ -72,16 +78,16 @@ static void add_routing_flags(struct flag_list *list, struct world_settings *wor
     *world = (struct world_settings){.dim = 6};
     add(list, (struct flag){"topology", "FILE", "a NetJSON NetworkGraph", .text = &world->topology,
                             .required = true});
-    add(list, count_flag("dim", &world->dim, 2, MAX_DIM, "features of a link (6)"));
+    add(list, size_flag("dim", &world->dim, 2, MAX_DIM, "features of a link (6)"));
 }
 
 static void add_coverage_flags(struct flag_list *list, struct world_settings *world)
 {
     *world = (struct world_settings){.servers = 10, .users = 10, .pick = 3, .dim = 10};
-    add(list, count_flag("servers", &world->servers, 1, MAX_ARMS, "servers to choose from (10)"));
-    add(list, count_flag("users", &world->users, 1, MAX_ARMS, "users to reach (10)"));
-    add(list, count_flag("pick", &world->pick, 1, MAX_ARMS, "servers to choose (3)"));
-    add(list, count_flag("dim", &world->dim, 1, MAX_DIM, "features of a user's taste (10)"));
+    add(list, size_flag("servers", &world->servers, 1, MAX_ARMS, "servers to choose from (10)"));
+    add(list, size_flag("users", &world->users, 1, MAX_ARMS, "users to reach (10)"));
+    add(list, size_flag("pick", &world->pick, 1, MAX_ARMS, "servers to choose (3)"));
+    add(list, size_flag("dim", &world->dim, 1, MAX_DIM, "features of a user's taste (10)"));
     add(list, switch_flag("no-user-arms", &world->no_user_arms,
                           "every user who is reached takes the content"));
     add(list, changing_flag(world));
@@ -90,9 +96,9 @@ static void add_coverage_flags(struct flag_list *list, struct world_settings *wo
 static void add_matching_flags(struct flag_list *list, struct world_settings *world)
 {
     *world = (struct world_settings){.users = 10, .channels = 15, .dim = 10};
-    add(list, count_flag("users", &world->users, 1, MAX_ARMS, "users to place (10)"));
-    add(list, count_flag("channels", &world->channels, 1, MAX_ARMS, "channels (15)"));
-    add(list, count_flag("dim", &world->dim, 1, MAX_DIM, "features of a pair (10)"));
+    add(list, size_flag("users", &world->users, 1, MAX_ARMS, "users to place (10)"));
+    add(list, size_flag("channels", &world->channels, 1, MAX_ARMS, "channels (15)"));
+    add(list, size_flag("dim", &world->dim, 1, MAX_DIM, "features of a pair (10)"));
     add(list, number_flag("intercept", &world->intercept, -MAX_INTERCEPT, MAX_INTERCEPT,
                           "weight of the constant feature (0)"));
     add(list, changing_flag(world));
@@ -212,7 +218,7 @@ static void apply_overrides(const struct request *request, struct clogb_options 
     if (request->burn_in != UNSET_COUNT)
         options->burn_in = request->burn_in;
     if (request->refit_rows != UNSET_COUNT)
-        options->refit_rows = request->refit_rows;
+        options->refit_rows = (size_t)request->refit_rows;
     override(&options->sigma, request->sigma);
     override(&options->lambda, request->lambda);
     override(&options->kappa, request->kappa);

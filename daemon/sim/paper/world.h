@@ -9,7 +9,7 @@
 
 /* An experiment reads the fields that its flags can set. */
 struct world_settings {
-    uint64_t arms, dim, pick, users, servers, channels;
+    size_t arms, dim, pick, users, servers, channels;
     double intercept; /* NaN for none */
     bool changing;    /* new features in every round */
     bool no_user_arms;

@@ -76,7 +76,7 @@ struct world *testbed_churned(uint64_t seed, bool restarts)
     uint32_t routers = 4 + (uint32_t)(seed % (TESTBED_MOST_ROUTERS - 3));
     struct topology topology;
 
-    graph_scattered(&topology, routers, routers * (2 + seed % 3) / 2, false, seed);
+    graph_scattered(&topology, routers, routers * (size_t)(2 + seed % 3) / 2, false, seed);
 
     struct world *world = testbed_start(&topology, seed);
     for (int fault = 0; fault < faults; fault++) {
