@@ -34,6 +34,20 @@ struct ip_prefix ip_prefix_of(const struct ip_address *address, uint8_t length)
     return prefix;
 }
 
+struct ip_prefix ip_prefix_source(const struct ip_prefix *prefix)
+{
+    struct ip_address address = {.family = IP_V6};
+
+    memcpy(address.bytes, prefix->from.bytes, sizeof(address.bytes));
+    return ip_prefix_of(&address, prefix->from.length);
+}
+
+void ip_prefix_set_source(struct ip_prefix *prefix, const struct ip_prefix *source)
+{
+    memcpy(prefix->from.bytes, source->address.bytes, sizeof(prefix->from.bytes));
+    prefix->from.length = source->length;
+}
+
 bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address)
 {
     struct ip_prefix masked = ip_prefix_of(address, prefix->length);
@@ -77,19 +91,25 @@ int ip_prefix_parse(struct ip_prefix *prefix, const char *text)
     return ip_address_equal(&prefix->address, &address) ? 0 : -EDOM;
 }
 
-const char *ip_address_format(const struct ip_address *address, char text[IP_TEXT_SIZE])
+const char *ip_address_format(const struct ip_address *address, char text[IP_ADDRESS_TEXT_SIZE])
 {
     text[0] = '\0';
     if (address->family)
         inet_ntop(address->family == IP_V4 ? AF_INET : AF_INET6, address->bytes, text,
-                  IP_TEXT_SIZE);
+                  IP_ADDRESS_TEXT_SIZE);
     return text;
 }
 
 const char *ip_prefix_format(const struct ip_prefix *prefix, char text[IP_TEXT_SIZE])
 {
     size_t used = strlen(ip_address_format(&prefix->address, text));
+    char source[IP_ADDRESS_TEXT_SIZE];
 
-    snprintf(text + used, IP_TEXT_SIZE - used, "/%u", prefix->length);
+    if (prefix->from.length)
+        snprintf(text + used, IP_TEXT_SIZE - used, "/%u from %s/%u", prefix->length,
+                 inet_ntop(AF_INET6, prefix->from.bytes, source, sizeof(source)),
+                 prefix->from.length);
+    else
+        snprintf(text + used, IP_TEXT_SIZE - used, "/%u", prefix->length);
     return text;
 }

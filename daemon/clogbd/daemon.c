@@ -181,7 +181,7 @@ static void on_facts(void *context, struct control_facts *facts)
     forwarding_report_filters(daemon->forwarding, facts);
 }
 
-/* Reads and checks everything, then takes the steps that can fail and be undone. */
+/* Reads and checks everything, then takes the step that can fail. */
 static int prepare_reload(struct daemon *daemon, struct config *fresh, char why[WHY_SIZE])
 {
     int result = config_load(fresh, daemon->flags, why);
@@ -195,13 +195,7 @@ static int prepare_reload(struct daemon *daemon, struct config *fresh, char why[
                        "%s cannot change while clogbd runs; restart it, or change it back", fixed);
 
     const struct control_settings settings = control_settings_of(fresh);
-    result = control_configure(daemon->control, &settings, why);
-    if (result == 0 && routing_watch(daemon->routing, fresh) < 0) {
-        const struct control_settings old = control_settings_of(daemon->config);
-        control_configure(daemon->control, &old, why);
-        return EXPLAIN(why, -ENOMEM, "out of memory");
-    }
-    return result;
+    return control_configure(daemon->control, &settings, why);
 }
 
 /* `fresh` becomes the old configuration. */
@@ -441,7 +435,7 @@ static void do_chores(struct daemon *daemon, uint64_t now_us)
         replace_core(daemon, fresh, now_us);
     identity_tick(daemon->identity, daemon->mesh, now_us);
     interfaces_tick(daemon->interfaces, now_us);
-    routing_tick(daemon->routing, now_us);
+    routing_tick(daemon->routing, daemon->mesh, now_us);
     on_facts(daemon, &facts);
     problems_log(&daemon->logged, &facts);
     notify_alive();

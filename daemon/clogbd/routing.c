@@ -1,20 +1,24 @@
 #include "clogbd/routing.h"
 
 #include "base/units.h"
+#include "clogbd/announcing.h"
 #include "clogbd/problems.h"
+#include "clogbd/shadows.h"
+#include "clogbd/underlay.h"
 #include "linux/flow_hash.h"
 #include "linux/log.h"
 #include "linux/route_monitor.h"
+#include "linux/rtnl.h"
 #include "mesh/view.h"
 
 #include <errno.h>
-#include <linux/rtnetlink.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
     RETRY_US = 2 * SECOND, /* of refused routes; what is known to help retries them at once */
     REST_TICKS = 5,        /* of that length: no search for shares pauses for so long */
+    SURVEY_TICKS = 3,      /* the kernel does not tell when a tunnel's far end moves */
 };
 
 struct routing {
@@ -25,17 +29,19 @@ struct routing {
     struct route_monitor *monitor;
     struct borrowed *hash; /* with `routes` */
     bool blunt_hash[IP_FAMILIES];
-    struct prefix_set announced, local;
+    struct tables tables;
+    struct announcing announcing;
+    struct shadows shadows;
+    struct underlay underlay;
+    bool stale; /* those three may have something to change */
+    struct prefix_set local;
+    struct prefix_set sourced; /* the destinations that have had a source-specific route */
     struct ip_address sources[IP_FAMILIES];
     bool routed[IP_FAMILIES];
     uint64_t retried_us;
+    unsigned ticks;
     unsigned ticks_to_rest; /* of the shares */
 };
-
-static struct route_key key_for(const struct routing *routing, const struct ip_prefix *prefix)
-{
-    return (struct route_key){*prefix, routing->config->table, routing->config->metric};
-}
 
 static struct ip_prefix host_prefix(const struct ip_address *address)
 {
@@ -45,10 +51,12 @@ static struct ip_prefix host_prefix(const struct ip_address *address)
 static void count_prefix(void *context, const struct ip_prefix *prefix)
 {
     struct routing *routing = context;
-    struct route_key key = key_for(routing, prefix);
+    struct route_key key = tables_key(&routing->tables, prefix);
     bool counted = routing->config->count_drops && routing->routes;
     enum counters_prefix use = COUNTERS_FORGET;
 
+    if (prefix->from.length) /* the counters know destinations only */
+        return;
     /* To forget a refused prefix would leave its drops to a shorter one. */
     if (prefix_set_has(&routing->local, prefix) ||
         (routing->routes && routes_refuses(routing->routes, &key)))
@@ -58,10 +66,20 @@ static void count_prefix(void *context, const struct ip_prefix *prefix)
     counters_set_prefix(routing->counters, prefix, use);
 }
 
-int routing_watch(struct routing *routing, const struct config *config)
+static int open_routes(struct routing *routing)
 {
-    return route_monitor_watch(routing->monitor, config->announce_if_present.items,
-                               config->announce_if_present.count);
+    const char *state_dir = routing->config->state_dir;
+    const struct routes_settings settings = {routing->tables.owner, routing, count_prefix};
+    int result = routes_open(&routing->routes, &settings);
+
+    if (result < 0)
+        return result;
+    routing->tables.routes = routing->routes;
+    routing->hash = borrowed_open(state_dir, "multipath_hash");
+    routing->shadows.linkdown = borrowed_open(state_dir, "linkdown");
+    if (!routing->hash || !routing->shadows.linkdown)
+        return -ENOMEM;
+    return netlink_open(&routing->tables.socket, NULL);
 }
 
 int routing_open(struct routing **opened, const struct routing_needs *needs, char why[WHY_SIZE])
@@ -74,32 +92,28 @@ int routing_open(struct routing **opened, const struct routing_needs *needs, cha
         return EXPLAIN(why, -ENOMEM, "out of memory");
     *routing =
         (struct routing){.config = config, .devices = needs->devices, .counters = needs->counters};
+    routing->tables = (struct tables){.config = config,
+                                      .devices = needs->devices,
+                                      .owner = {protocol, config->table, config->metric}};
 
-    const struct routes_settings ours = {protocol, config->table, config->metric, routing,
-                                         count_prefix};
-    int result = config_mode(config) == MESH_ROUTING ? routes_open(&routing->routes, &ours) : 0;
+    int result = config_mode(config) == MESH_ROUTING ? open_routes(routing) : 0;
     if (result == -EPERM)
         return EXPLAIN(why, result,
                        "no permission to change routes; run as root or with CAP_NET_ADMIN, or "
                        "only watch with --observe");
-    if (routing->routes && !(routing->hash = borrowed_open(config->state_dir, "multipath_hash")))
-        return EXPLAIN(why, -ENOMEM, "out of memory");
 
     const struct route_monitor_settings settings = {
         .routes = routing->routes,
-        .protocol = protocol,
-        .table = config->table,
-        .metric = config->metric,
+        .owner = routing->tables.owner,
         .context = needs->context,
-        .presence_changed = needs->presence_changed,
+        .foreign_changed = needs->presence_changed,
     };
     if (result == 0)
         result = route_monitor_open(&routing->monitor, needs->base, &settings);
-    if (result == 0)
-        result = routing_watch(routing, config);
     if (result < 0)
         return EXPLAIN(why, result, "cannot read the routing table: %s; allow AF_NETLINK sockets",
                        strerror(-result));
+    routing->tables.foreign = route_monitor_foreign(routing->monitor);
     if (routing_installed(routing))
         log_info("adopted %zu routes of an earlier run", routing_installed(routing));
     return 0;
@@ -112,7 +126,11 @@ void routing_close(struct routing *routing)
     route_monitor_close(routing->monitor);
     routes_close(routing->routes);
     borrowed_close(routing->hash);
-    prefix_set_free(&routing->announced);
+    borrowed_close(routing->shadows.linkdown);
+    nl_socket_free(routing->tables.socket);
+    announcing_forget(&routing->announcing);
+    underlay_free(&routing->underlay);
+    prefix_set_free(&routing->sourced);
     prefix_set_free(&routing->local);
     free(routing);
 }
@@ -125,52 +143,29 @@ void routing_recount(struct routing *routing, const struct mesh *mesh)
         count_prefix(routing, &route.prefix);
 }
 
-static int list_announced(const struct routing *routing, struct prefix_set *set)
+static int update_interests(struct routing *routing)
 {
-    const struct prefix_set *always = &routing->config->announce;
-    const struct prefix_set *maybe = &routing->config->announce_if_present;
-    int result = 0;
+    struct route_interests interests = {0};
+    int result = announcing_interests(&routing->tables, &interests);
 
-    for (size_t i = 0; result == 0 && i < always->count; i++)
-        result = prefix_set_add(set, &always->items[i]);
-    for (size_t i = 0; result == 0 && i < maybe->count; i++) {
-        bool present = route_monitor_present(routing->monitor, &maybe->items[i]);
-        char text[IP_TEXT_SIZE];
-        if (present != prefix_set_has(&routing->announced, &maybe->items[i]))
-            log_info(present ? "announcing %s: the kernel has a route to it"
-                             : "withdrawing %s: the kernel has lost its route to it",
-                     ip_prefix_format(&maybe->items[i], text));
-        if (present)
-            result = prefix_set_add(set, &maybe->items[i]);
-    }
-    prefix_set_sort(set);
-    return result;
-}
-
-static int update_announced(struct routing *routing, struct mesh *mesh)
-{
-    struct prefix_set *old = &routing->announced;
-    struct prefix_set fresh = {0};
-    int result = list_announced(routing, &fresh);
-    bool same =
-        fresh.count == old->count &&
-        (!fresh.count || !memcmp(fresh.items, old->items, fresh.count * sizeof(*old->items)));
-
-    if (result == 0 && !same)
-        result = mesh_announce(mesh, fresh.items, fresh.count);
+    if (result == 0)
+        result = prefix_set_add_all(&interests.around, &routing->underlay.ends);
+    for (size_t i = 0; result == 0 && routing->routes && i < IP_FAMILIES; i++)
+        result =
+            prefix_set_add(&interests.around, &(struct ip_prefix){.address.family = family_at(i)});
     if (result < 0) {
-        prefix_set_free(&fresh);
+        route_interests_free(&interests);
         return result;
     }
-    prefix_set_free(old);
-    *old = fresh;
-    return 0;
+    prefix_set_sort(&interests.around);
+    routing->stale = routing->routes != NULL;
+    return route_monitor_watch(routing->monitor, &interests);
 }
 
 static int list_local(const struct routing *routing, struct prefix_set *set)
 {
-    for (size_t i = 0; i < routing->announced.count; i++)
-        if (prefix_set_add(set, &routing->announced.items[i]) < 0)
+    for (size_t i = 0; i < routing->announcing.announced.count; i++)
+        if (prefix_set_add(set, &routing->announcing.announced.items[i]) < 0)
             return -ENOMEM;
     for (const struct device *each = NULL; (each = devices_next(routing->devices, each));) {
         for (size_t i = 0; i < each->address_count; i++) {
@@ -218,7 +213,7 @@ static int merit_as_source(const struct routing *routing, const struct device_ad
 
     if (chosen->family)
         return ip_address_equal(chosen, address);
-    return candidate->link_local ? 0 : prefix_set_match(&routing->announced, &own);
+    return candidate->link_local ? 0 : prefix_set_match(&routing->announcing.announced, &own);
 }
 
 static void update_sources(struct routing *routing)
@@ -262,8 +257,12 @@ static void check_hash(struct routing *routing)
 
 int routing_update(struct routing *routing, struct mesh *mesh)
 {
-    int result = update_announced(routing, mesh);
+    if (routing->routes)
+        underlay_survey(&routing->underlay, &routing->tables);
 
+    int result = update_interests(routing);
+    if (result == 0)
+        result = announcing_update(&routing->announcing, &routing->tables, mesh);
     if (result == 0)
         result = update_local(routing);
     update_sources(routing);
@@ -273,15 +272,58 @@ int routing_update(struct routing *routing, struct mesh *mesh)
     return result;
 }
 
+void routing_gateway(struct routing *routing, uint8_t family, uint32_t weight)
+{
+    routing->announcing.gateway_weights[family_index(family)] = weight;
+}
+
+/* Linux passes over a destination's route for all sources once it has a source-specific one, unless
+ * it is the default route. So that route is repeated for the two halves of all sources. */
+static void repeat_for_sources(struct routing *routing, const struct ip_prefix *prefix)
+{
+    struct ip_prefix destination = ip_prefix_of(&prefix->address, prefix->length);
+    struct route_key key = tables_key(&routing->tables, &destination);
+    struct mesh_hops hops;
+
+    routing->shadows.sourced |= prefix->from.length && !prefix->length;
+    if (prefix->from.length && prefix->length && !prefix_set_has(&routing->sourced, &destination)) {
+        prefix_set_add(&routing->sourced, &destination);
+        prefix_set_sort(&routing->sourced);
+    }
+    if (prefix->from.length == 1 || !prefix_set_has(&routing->sourced, &destination))
+        return;
+
+    bool wanted = routes_wish(routing->routes, &key, &hops);
+    key.prefix.from.length = 1;
+    routes_want(routing->routes, &key, wanted ? &hops : NULL);
+    key.prefix.from.bytes[0] = 0x80;
+    routes_want(routing->routes, &key, wanted ? &hops : NULL);
+}
+
+/* Whether a route of the core's to the prefix could change what the three parts want. */
+static bool is_of_interest(const struct routing *routing, const struct ip_prefix *prefix)
+{
+    const struct route_interests *interests = route_monitor_interests(routing->monitor);
+
+    return prefix_set_meets(&interests->around, prefix) ||
+           prefix_set_match(&interests->inside, prefix) >= 0;
+}
+
 bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
                  const struct mesh_hops *hops)
 {
     if (!routing->routes)
         return false;
 
-    struct route_key key = key_for(routing, prefix);
-    bool was_wanted = routes_wanted(routing->routes, &key);
+    struct route_key key = tables_key(&routing->tables, prefix);
+    struct mesh_hops before;
+    bool was_wanted = routes_wish(routing->routes, &key, &before);
     routes_want(routing->routes, &key, hops);
+    repeat_for_sources(routing, prefix);
+    routing->stale |= is_of_interest(routing, prefix);
+    if (hops && (!was_wanted || before.hop[0].via.interface != hops->hop[0].via.interface))
+        underlay_note_route(&routing->underlay, &routing->tables, prefix,
+                            hops->hop[0].via.interface);
     if ((hops != NULL) != was_wanted)
         count_prefix(routing, prefix);
 
@@ -338,16 +380,28 @@ bool routing_behind(const struct routing *routing)
 
 void routing_commit(struct routing *routing)
 {
+    if (routing->stale) {
+        routing->stale = false;
+        announcing_refuse_unused(&routing->announcing, &routing->tables);
+        shadows_update(&routing->shadows, &routing->tables);
+        underlay_pin(&routing->underlay, &routing->tables);
+    }
     if (routing_behind(routing))
         route_monitor_commit(routing->monitor);
 }
 
-void routing_tick(struct routing *routing, uint64_t now_us)
+void routing_tick(struct routing *routing, const struct mesh *mesh, uint64_t now_us)
 {
+    underlay_watch(&routing->underlay, mesh, now_us);
     if (!routing->routes || now_us < routing->retried_us + RETRY_US)
         return;
     routing->retried_us = now_us;
     routes_retry(routing->routes);
+    if (shadows_active(&routing->shadows))
+        shadows_update(&routing->shadows, &routing->tables);
+    if (routing->underlay.tunnels && ++routing->ticks % SURVEY_TICKS == 0 &&
+        underlay_survey(&routing->underlay, &routing->tables))
+        update_interests(routing);
     if (routing->ticks_to_rest && !--routing->ticks_to_rest)
         routes_check_groups(routing->routes); /* which leaves one member for each next hop */
 
@@ -361,25 +415,32 @@ void routing_disown(struct routing *routing)
 {
     if (routing->routes)
         routes_disown(routing->routes);
-    prefix_set_free(&routing->announced);
+    announcing_forget(&routing->announcing);
+    prefix_set_free(&routing->underlay.pinned);
+    routing->shadows.settled = false;
+    memset(routing->shadows.defaults, 0, sizeof(routing->shadows.defaults));
 }
 
 void routing_settle(struct routing *routing)
 {
     if (routing->routes)
         routes_settle(routing->routes);
+    routing->shadows.settled = true;
+    routing->stale = routing->routes != NULL;
 }
 
 void routing_remove_all(struct routing *routing)
 {
     size_t count = routing_installed(routing);
 
-    routes_disown(routing->routes);
-    routes_settle(routing->routes);
-    while (routing_behind(routing))
+    routing_disown(routing);
+    routing_settle(routing);
+    do
         routing_commit(routing);
+    while (routing_behind(routing));
     log_info("removed %zu routes", count - routing_installed(routing));
     flow_hash_restore(routing->hash);
+    shadows_restore(&routing->shadows, &routing->tables);
 }
 
 size_t routing_installed(const struct routing *routing)
@@ -405,7 +466,7 @@ bool routing_routed(const struct routing *routing, uint8_t family)
 
 bool routing_announces(const struct routing *routing, uint8_t family)
 {
-    const struct prefix_set *set = &routing->announced;
+    const struct prefix_set *set = &routing->announcing.announced;
 
     /* Sorted, so IPv4 is at the start and IPv6 at the end. */
     return set->count && set->items[family == IP_V4 ? 0 : set->count - 1].address.family == family;
@@ -442,6 +503,7 @@ void routing_report(const struct routing *routing, struct control_facts *facts)
                          "add the address to lo, or change source under [kernel]",
                          "the preferred source %s is not an address of this machine",
                          ip_address_format(&routing->config->sources[i], text));
+    announcing_report(&routing->announcing, &routing->tables, facts);
     if (!routing->routes)
         return;
 
@@ -450,6 +512,15 @@ void routing_report(const struct routing *routing, struct control_facts *facts)
     facts->routes_repaired = status->repaired;
     facts->netlink_errors = status->errors;
     report_splits(routing, facts);
+    shadows_report(&routing->shadows, &routing->tables, facts);
+    underlay_report(&routing->underlay, &routing->tables, facts);
+    if (route_protocol_name(routing->tables.owner.protocol))
+        problems_add(facts, "protocol-shared",
+                     "remove protocol under [kernel], or choose a free number, and restart",
+                     "protocol %u is that of %s routes; we leave those alone, but their program "
+                     "may delete ours",
+                     routing->config->protocol,
+                     route_protocol_name(routing->tables.owner.protocol));
     if (status->failed)
         problems_add(
             facts, "route-refused", "remove the cause; the routes are tried again by themselves",

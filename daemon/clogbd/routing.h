@@ -1,5 +1,8 @@
 /* Prefixes, both ways: those that this router announces go to the core, and the core's routes go
- * to the kernel. The counters learn of both, to tell a failure to forward from a firewall. */
+ * to the kernel. The counters learn of both, to tell a failure to forward from a firewall.
+ *
+ * Three parts follow from our routes and other programs' together, and are worked out again before
+ * any commit that may change them: announcing.h, shadows.h and underlay.h. */
 #ifndef CLOGB_CLOGBD_ROUTING_H
 #define CLOGB_CLOGBD_ROUTING_H
 
@@ -16,16 +19,17 @@ struct routing_needs {
     const struct devices *devices;
     struct counters *counters;
     void *context;
-    void (*presence_changed)(void *context); /* of a watched prefix: call routing_update() */
+    void (*presence_changed)(void *context); /* of another program's route: call routing_update() */
 };
 
 /* Call routing_close() whatever the result. Only MESH_ROUTING ever changes a route. */
 int routing_open(struct routing **opened, const struct routing_needs *needs, char why[WHY_SIZE]);
 void routing_close(struct routing *routing);
-/* Watches the kernel for the prefixes that `config` announces only if they are present. */
-int routing_watch(struct routing *routing, const struct config *config);
 /* After a change of the configuration, of addresses, or of the core. */
 int routing_update(struct routing *routing, struct mesh *mesh);
+/* The weight of the way beyond the default route that this router announces, from the next
+ * routing_update() on. It is 0 at first. UINT32_MAX, no way at all, withholds the route. */
+void routing_gateway(struct routing *routing, uint8_t family, uint32_t weight);
 void routing_recount(struct routing *routing, const struct mesh *mesh);
 /* NULL withdraws it. True for a family's first route. */
 bool routing_set(struct routing *routing, const struct ip_prefix *prefix,
@@ -41,12 +45,13 @@ void routing_recheck(struct routing *routing);
 void routing_commit(struct routing *routing);
 /* Whether routes remain for further commits. */
 bool routing_behind(const struct routing *routing);
-void routing_tick(struct routing *routing, uint64_t now_us);
+void routing_tick(struct routing *routing, const struct mesh *mesh, uint64_t now_us);
 
 /* Forgets what the core was told and what it wanted. Its routes stay until routing_settle(). */
 void routing_disown(struct routing *routing);
 void routing_settle(struct routing *routing);
-/* Removes every route of ours before it returns, and restores the hash. MESH_ROUTING only. */
+/* Removes every route of ours before it returns, and restores rules and sysctls. MESH_ROUTING only.
+ */
 void routing_remove_all(struct routing *routing);
 
 /* Unreachable routes do not count. */

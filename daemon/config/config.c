@@ -30,6 +30,7 @@ void config_free(struct config *config)
 {
     prefix_set_free(&config->announce);
     prefix_set_free(&config->announce_if_present);
+    prefix_set_free(&config->redistribute);
     prefix_set_free(&config->accept);
     prefix_set_free(&config->reject);
     free(config->rules);

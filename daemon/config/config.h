@@ -7,6 +7,7 @@
 #include "config/flags.h"
 #include "config/keys.h"
 #include "config/plugin_settings.h"
+#include "linux/route_owner.h"
 #include "mesh/mesh.h"
 
 #include <sys/socket.h>
@@ -37,6 +38,12 @@ enum config_multipath_hash {
     CONFIG_HASH_KEEP,
 };
 
+/* Whom a default route of the machine's own serves. */
+enum config_own_default {
+    CONFIG_OWN_LOCAL,
+    CONFIG_OWN_ALL,
+};
+
 enum config_on_stop {
     CONFIG_STOP_AUTO,
     CONFIG_STOP_KEEP,
@@ -63,10 +70,11 @@ struct config {
     uint32_t router_id; /* 0: the saved one, or a new one */
     char key_file[CONFIG_PATH_SIZE], state_dir[CONFIG_PATH_SIZE];
     struct keys keys;
-    struct prefix_set announce, announce_if_present;
+    struct prefix_set announce, announce_if_present, redistribute;
+    struct route_protocols redistribute_protocols;
     uint32_t auth, port, control_kbit, observe, multipath, ebpf, count_drops;
 
-    uint32_t table, metric, protocol, rp_filter, multipath_hash, on_stop;
+    uint32_t table, metric, protocol, rp_filter, multipath_hash, own_default, on_stop;
     struct ip_address sources[IP_FAMILIES];
 
     struct prefix_set accept, reject;

@@ -19,6 +19,7 @@ enum {
 /* In the order of their enums. */
 static const char *const rp_filters[] = {"loosen", "keep", NULL};
 static const char *const hashes[] = {"ports", "keep", NULL};
+static const char *const own_defaults[] = {"local", "all", NULL};
 static const char *const on_stops[] = {"auto", "keep", "remove", NULL};
 static const char *const kinds[] = {"wired", "radio", "tunnel", NULL};
 
@@ -29,6 +30,9 @@ const struct config_key config_keys[] = {
     {"router", "key-file", &value_path, FIELD(key_file), .max = CONFIG_PATH_SIZE},
     {"router", "announce", &value_announced, FIELD(announce), .fixed = false},
     {"router", "announce-if-present", &value_announced, FIELD(announce_if_present), .fixed = false},
+    {"router", "redistribute", &value_announced, FIELD(redistribute), .fixed = false},
+    {"router", "redistribute-protocol", &value_protocols, FIELD(redistribute_protocols), 0,
+     .max = UINT8_MAX},
     {"router", "port", &value_number, FIELD(port), 1, UINT16_MAX, .fixed = true},
     {"router", "control-limit", &value_number, FIELD(control_kbit), MESH_MIN_CONTROL_KBIT,
      .max = MAX_CONTROL_KBIT},
@@ -46,6 +50,7 @@ const struct config_key config_keys[] = {
     {"kernel", "source", &value_sources, FIELD(sources), .fixed = false},
     {"kernel", "rp-filter", &value_choice, FIELD(rp_filter), .words = rp_filters},
     {"kernel", "multipath-hash", &value_choice, FIELD(multipath_hash), .words = hashes},
+    {"kernel", "own-default", &value_choice, FIELD(own_default), .words = own_defaults},
     {"kernel", "on-stop", &value_choice, FIELD(on_stop), .words = on_stops},
     {"filter", "accept", &value_prefixes, FIELD(accept), .fixed = false},
     {"filter", "reject", &value_prefixes, FIELD(reject), .fixed = false},

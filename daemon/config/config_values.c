@@ -184,6 +184,32 @@ static void print_prefixes(const struct config_key *key, const void *field, FILE
         print_line(key, ip_prefix_format(&set->items[i], text), stream);
 }
 
+static int parse_protocol(const struct config_key *key, void *field, const char *text,
+                          char why[WHY_SIZE])
+{
+    int named = route_protocol_named(text);
+    uint32_t number = (uint32_t)named;
+
+    if (named < 0 && parse_number(key, &number, text, why) < 0)
+        return REFUSE(why,
+                      "expected a number up to %u, or what `ip route` shows after proto, such "
+                      "as static, kernel, boot, dhcp or bird",
+                      key->max);
+    ((struct route_protocols *)field)->bits[number / 8] |= (uint8_t)(1U << number % 8);
+    return 0;
+}
+
+static void print_protocols(const struct config_key *key, const void *field, FILE *stream)
+{
+    for (unsigned number = 0; number <= UINT8_MAX; number++) {
+        const char *name = route_protocol_name((uint8_t)number);
+        if (route_protocols_have(field, (uint8_t)number) && name)
+            print_line(key, name, stream);
+        else if (route_protocols_have(field, (uint8_t)number))
+            fprintf(stream, "%s = %u\n", key->name, number);
+    }
+}
+
 static int read_address(struct ip_address *address, const char *text, char why[WHY_SIZE])
 {
     if (ip_address_parse(address, text) < 0)
@@ -281,6 +307,7 @@ const struct value_type value_name = {parse_name, print_string, false};
 const struct value_type value_path = {parse_string, print_string, false};
 const struct value_type value_prefixes = {parse_prefix, print_prefixes, true};
 const struct value_type value_announced = {parse_prefix, print_prefixes, true};
+const struct value_type value_protocols = {parse_protocol, print_protocols, true};
 const struct value_type value_sources = {parse_source, print_sources, true};
 const struct value_type value_neighbours = {parse_neighbour, print_neighbours, true};
 const struct value_type value_endpoint = {parse_endpoint, print_endpoint, false};

@@ -18,6 +18,8 @@ extern const struct value_type value_number, value_switch, value_choice, value_t
 extern const struct value_type value_name, value_path;
 /* struct prefix_set; the second refuses martians */
 extern const struct value_type value_prefixes, value_announced;
+/* struct route_protocols */
+extern const struct value_type value_protocols;
 extern const struct value_type value_sources, value_neighbours, value_endpoint;
 
 #endif

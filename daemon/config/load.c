@@ -78,6 +78,7 @@ int config_finish(struct config *config, char why[WHY_SIZE])
 
     prefix_set_sort(&config->announce);
     prefix_set_sort(&config->announce_if_present);
+    prefix_set_sort(&config->redistribute);
     prefix_set_sort(&config->accept);
     prefix_set_sort(&config->reject);
     if (check_apart(config, &config->accept, &config->reject, "accept and reject", why) < 0 ||
@@ -87,6 +88,11 @@ int config_finish(struct config *config, char why[WHY_SIZE])
     if (config->announce.count + config->announce_if_present.count > MESH_MAX_PREFIXES)
         return EXPLAIN(why, -E2BIG, "more than %d prefixes are announced; aggregate them",
                        MESH_MAX_PREFIXES);
+    if (!config->redistribute.count && !route_protocols_empty(&config->redistribute_protocols))
+        return EXPLAIN(why, -EINVAL,
+                       "%s: redistribute-protocol only narrows redistribute; add that, "
+                       "as in redistribute = 10.0.0.0/8",
+                       config->path);
     if (plugin_settings_check(&config->plugin, cause) < 0)
         return EXPLAIN(why, -EINVAL, "%s: %s", config->path, cause);
     if (!config->auth && config->key_file[0])

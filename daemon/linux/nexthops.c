@@ -64,55 +64,39 @@ static bool parse(struct object *object, struct nlmsghdr *message)
 
 static struct nl_msg *begin(int type, int flags, const struct nhmsg *header, uint32_t id)
 {
-    struct nl_msg *message = nlmsg_alloc_simple(type, NLM_F_REQUEST | NLM_F_ACK | flags);
-    struct nhmsg copy = *header;
+    struct nl_msg *message = netlink_begin(type, flags, header, sizeof(*header));
 
-    if (message && nlmsg_append(message, &copy, sizeof(copy), NLMSG_ALIGNTO) == 0 &&
-        nla_put_u32(message, NHA_ID, id) == 0)
+    if (message && nla_put_u32(message, NHA_ID, id) == 0)
         return message;
     nlmsg_free(message);
     return NULL;
 }
 
-struct exchange {
-    struct nexthops *nexthops;
-    struct object *answer;
-    bool done;
-};
-
-static void take_reply(void *context, struct nlmsghdr *message)
+static void take_object(void *object, struct nlmsghdr *message)
 {
-    struct exchange *exchange = context;
-
-    if (message->nlmsg_type != NLMSG_ERROR) {
-        if (exchange->answer)
-            parse(exchange->answer, message);
-        return;
-    }
-    exchange->done = true;
-    snprintf(exchange->nexthops->reason, sizeof(exchange->nexthops->reason), "%s",
-             netlink_error_text(message));
+    parse(object, message);
 }
 
-/* Frees the message, which has a page's room and so is whole if it is not NULL. The kernel does the
- * work within the send, so the replies are there at once. */
-static int ask(struct nexthops *nexthops, struct nl_msg *message, struct object *answer)
+static void take_refusal(void *context, struct nlmsghdr *message)
 {
-    struct exchange exchange = {nexthops, answer, false};
-    int result = message && nl_send(nexthops->socket, message) >= 0 ? 0 : -EIO;
+    struct nexthops *nexthops = context;
 
-    nlmsg_free(message);
-    while (result == 0 && !exchange.done)
-        result = netlink_read(nexthops->socket, take_reply, &exchange);
-    if (!exchange.done)
-        snprintf(nexthops->reason, sizeof(nexthops->reason), "no answer from the kernel");
-    return result;
+    if (message->nlmsg_type == NLMSG_ERROR)
+        snprintf(nexthops->reason, sizeof(nexthops->reason), "%s", netlink_error_text(message));
+}
+
+static int create_or_change(struct nexthops *nexthops, struct nl_msg *message)
+{
+    snprintf(nexthops->reason, sizeof(nexthops->reason), "no answer from the kernel");
+    return netlink_ask(nexthops->socket, message, take_refusal, nexthops);
 }
 
 static bool read_ours(struct nexthops *nexthops, uint32_t id, struct object *object)
 {
     *object = (struct object){0};
-    return id && ask(nexthops, begin(RTM_GETNEXTHOP, 0, &(struct nhmsg){0}, id), object) == 0 &&
+    return id &&
+           netlink_ask(nexthops->socket, begin(RTM_GETNEXTHOP, 0, &(struct nhmsg){0}, id),
+                       take_object, object) == 0 &&
            object->protocol == nexthops->protocol;
 }
 
@@ -122,7 +106,7 @@ static void delete_ours(struct nexthops *nexthops, uint32_t id)
     struct object object;
 
     if (read_ours(nexthops, id, &object))
-        ask(nexthops, begin(RTM_DELNEXTHOP, 0, &(struct nhmsg){0}, id), NULL);
+        netlink_ask(nexthops->socket, begin(RTM_DELNEXTHOP, 0, &(struct nhmsg){0}, id), NULL, NULL);
 }
 
 static int create_member(struct nexthops *nexthops, struct nexthop_member *member, uint8_t family)
@@ -141,7 +125,7 @@ static int create_member(struct nexthops *nexthops, struct nexthop_member *membe
         nla_put_u32(message, NHA_OIF, member->via.interface);
     if (message && gateway->family)
         nla_put(message, NHA_GATEWAY, (int)ip_size(gateway->family), gateway->bytes);
-    return ask(nexthops, message, NULL);
+    return create_or_change(nexthops, message);
 }
 
 /* With no idle time every bucket may move at once. The kernel's default would move only those that
@@ -170,7 +154,7 @@ static int send_group(struct nexthops *nexthops, const struct nexthop_group *gro
         nla_put(message, NHA_GROUP, (int)(group->count * sizeof(*entries)), entries);
     if (message && group->resilient)
         put_resilience(message, group->buckets);
-    return ask(nexthops, message, NULL);
+    return create_or_change(nexthops, message);
 }
 
 static int create_group(struct nexthops *nexthops, struct nexthop_group *group)
@@ -195,13 +179,9 @@ static void forget_id(struct nexthops *nexthops, struct nexthop_group *group)
 static void delete_members(struct nexthops *nexthops, const struct nexthop_group *group,
                            const struct nexthop_group *but)
 {
-    char reason[NEXTHOPS_REASON_SIZE];
-
-    memcpy(reason, nexthops->reason, sizeof(reason));
     for (size_t i = 0; i < group->count; i++)
         if (!nexthops_holds(but, group->members[i].id))
             delete_ours(nexthops, group->members[i].id);
-    memcpy(nexthops->reason, reason, sizeof(reason));
 }
 
 /* Makes the kernel's group `fresh`, whose members with no identifier are yet to be created. */

@@ -20,37 +20,24 @@ enum {
     SCAN_RETRY_S = 5,
 };
 
-struct watch {
-    struct ip_prefix prefix; /* first, for bsearch() */
-    bool present, seen;
-};
-
 struct route_monitor {
     struct route_monitor_settings settings;
     struct nl_sock *notifications, *scans;
     struct event *notified, *scan_readable, *scan_due;
     uint8_t scanning; /* the AF_ family being read, or 0 */
     bool scan_again;  /* the running scan may have missed something */
-    struct watch *watches;
-    size_t watch_count;
+    struct route_interests interests;
+    struct foreign_routes foreign, found; /* by the last scan, and by the running one */
+    bool incomplete;                      /* memory was short for that */
     uint64_t overflows;
 };
 
-static struct watch *find_watch(const struct route_monitor *monitor, const struct ip_prefix *prefix)
+static bool is_foreign(const struct route_monitor *monitor, const struct kernel_route *route)
 {
-    if (!monitor->watch_count)
-        return NULL;
-    return bsearch(prefix, monitor->watches, monitor->watch_count, sizeof(*monitor->watches),
-                   ip_prefix_compare);
-}
+    const struct route_owner *owner = &monitor->settings.owner;
 
-static struct watch *watch_for(const struct route_monitor *monitor,
-                               const struct kernel_route *route)
-{
-    if (route->protocol == monitor->settings.protocol ||
-        (route->key.table != RT_TABLE_MAIN && route->key.table != monitor->settings.table))
-        return NULL;
-    return find_watch(monitor, &route->key.prefix);
+    return !route_is_ours(owner, route) &&
+           (route->key.table == RT_TABLE_MAIN || route->key.table == owner->table);
 }
 
 static void schedule_scan(struct route_monitor *monitor)
@@ -70,8 +57,8 @@ static int scan_family(struct route_monitor *monitor, uint8_t family)
 static int begin_scan(struct route_monitor *monitor)
 {
     monitor->scan_again = false;
-    for (size_t i = 0; i < monitor->watch_count; i++)
-        monitor->watches[i].seen = false;
+    monitor->incomplete = false;
+    foreign_routes_free(&monitor->found);
     if (monitor->settings.routes)
         routes_scan_begin(monitor->settings.routes);
     return scan_family(monitor, AF_INET);
@@ -79,18 +66,21 @@ static int begin_scan(struct route_monitor *monitor)
 
 static void end_scan(struct route_monitor *monitor)
 {
-    bool changed = false;
-
     monitor->scanning = 0;
     if (monitor->settings.routes)
         routes_scan_end(monitor->settings.routes);
-    for (size_t i = 0; i < monitor->watch_count; i++) {
-        changed |= monitor->watches[i].present != monitor->watches[i].seen;
-        monitor->watches[i].present = monitor->watches[i].seen;
+    foreign_routes_sort(&monitor->found);
+
+    bool changed =
+        !monitor->incomplete && !foreign_routes_equal(&monitor->found, &monitor->foreign);
+    if (!monitor->incomplete) {
+        foreign_routes_free(&monitor->foreign);
+        monitor->foreign = monitor->found;
+        monitor->found = (struct foreign_routes){0};
     }
     if (changed)
-        monitor->settings.presence_changed(monitor->settings.context);
-    if (monitor->scan_again)
+        monitor->settings.foreign_changed(monitor->settings.context);
+    if (monitor->scan_again || monitor->incomplete)
         schedule_scan(monitor);
 }
 
@@ -101,10 +91,8 @@ static void take_scanned(void *context, struct nlmsghdr *message)
 
     if (!route_message_parse(&route, message))
         return;
-
-    struct watch *watch = watch_for(monitor, &route);
-    if (watch && route.usable)
-        watch->seen = true;
+    if (is_foreign(monitor, &route))
+        monitor->incomplete |= !foreign_routes_offer(&monitor->found, &monitor->interests, &route);
     if (monitor->settings.routes)
         routes_scan_found(monitor->settings.routes, &route);
 }
@@ -146,7 +134,7 @@ static void take_notification(void *context, struct nlmsghdr *message)
         routes_notice_nexthop(monitor->settings.routes, nexthop);
     if (!route_message_parse(&route, message))
         return;
-    if (watch_for(monitor, &route))
+    if (is_foreign(monitor, &route) && route_interests_match(&monitor->interests, &route))
         schedule_scan(monitor);
     if (monitor->settings.routes)
         routes_notice(monitor->settings.routes, &route, message->nlmsg_type == RTM_DELROUTE);
@@ -186,29 +174,33 @@ void route_monitor_commit(struct route_monitor *monitor)
 }
 
 /* Has the kernel drop the notifications that cannot matter, so that neither our own changes nor a
- * full BGP table wake us. Those pass that have our protocol or our metric, may be watched, or are
- * about next-hop objects. */
-static int set_filter(const struct route_monitor *monitor, uint32_t watched_below)
+ * full BGP table wake us. Those pass that have our protocol or our metric, may be of interest, or
+ * are about next-hop objects. */
+static int set_filter(const struct route_monitor *monitor, const struct route_interests *interests)
 {
     const struct route_monitor_settings *settings = &monitor->settings;
     uint32_t own_port = settings->routes ? routes_port(settings->routes) : UINT32_MAX;
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 14, 0), /* drop */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(own_port), 18, 0), /* drop */
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_NEWNEXTHOP), 13, 0), /* pass */
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_DELNEXTHOP), 12, 0), /* pass */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_NEWNEXTHOP), 17, 0), /* pass */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(RTM_DELNEXTHOP), 16, 0), /* pass */
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_protocol))),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, settings->protocol, 10, 0), /* pass */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, settings->owner.protocol, 14, 0), /* pass */
+        BPF_STMT(BPF_LDX | BPF_IMM, route_interests_limit(interests, IP_V4)),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_family))),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_INET, 1, 0),
+        BPF_STMT(BPF_LDX | BPF_IMM, route_interests_limit(interests, IP_V6)),
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, NLMSG_LENGTH(offsetof(struct rtmsg, rtm_dst_len))),
-        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, watched_below, 0, 8), /* else pass */
+        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_X, 0, 0, 8), /* else pass */
         BPF_STMT(BPF_LD | BPF_IMM, NLMSG_LENGTH(sizeof(struct rtmsg))),
         BPF_STMT(BPF_LDX | BPF_IMM, RTA_PRIORITY),
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_NLATTR)),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 3, 0), /* no metric: drop */
         BPF_STMT(BPF_MISC | BPF_TAX, 0),
         BPF_STMT(BPF_LD | BPF_W | BPF_IND, sizeof(struct nlattr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(settings->metric), 1, 0), /* pass */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(settings->owner.metric), 1, 0), /* pass */
         BPF_STMT(BPF_RET | BPF_K, 0),
         BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
     };
@@ -226,7 +218,7 @@ static int start(struct route_monitor *monitor, struct event_base *base)
     if (result == 0)
         result = netlink_open(&monitor->scans, NULL);
     if (result == 0)
-        result = set_filter(monitor, 0);
+        result = set_filter(monitor, &monitor->interests);
     if (result < 0)
         return result;
     monitor->notified = event_new(base, nl_socket_get_fd(monitor->notifications),
@@ -269,7 +261,9 @@ void route_monitor_close(struct route_monitor *monitor)
     loop_free_event(monitor->scan_due);
     nl_socket_free(monitor->notifications);
     nl_socket_free(monitor->scans);
-    free(monitor->watches);
+    route_interests_free(&monitor->interests);
+    foreign_routes_free(&monitor->foreign);
+    foreign_routes_free(&monitor->found);
     free(monitor);
 }
 
@@ -278,42 +272,36 @@ uint64_t route_monitor_overflows(const struct route_monitor *monitor)
     return monitor->overflows;
 }
 
-int route_monitor_watch(struct route_monitor *monitor, const struct ip_prefix *prefixes,
-                        size_t count)
+int route_monitor_watch(struct route_monitor *monitor, struct route_interests *interests)
 {
-    struct watch *watches = calloc(count + 1, sizeof(*watches));
-    uint32_t watched_below = 0;
+    struct route_interests *old = &monitor->interests;
+    bool same = prefix_set_equal(&interests->around, &old->around) &&
+                prefix_set_equal(&interests->inside, &old->inside) &&
+                memcmp(&interests->protocols, &old->protocols, sizeof(old->protocols)) == 0;
+    int result = same ? 0 : set_filter(monitor, interests);
 
-    if (!watches)
-        return -ENOMEM;
-    for (size_t i = 0; i < count; i++) {
-        const struct watch *old = find_watch(monitor, &prefixes[i]);
-        watches[i] = old ? *old : (struct watch){.prefix = prefixes[i]};
-        if (prefixes[i].length >= watched_below)
-            watched_below = prefixes[i].length + 1U;
-    }
-
-    int result = set_filter(monitor, watched_below);
-    if (result < 0) {
-        free(watches);
+    if (same || result < 0) {
+        route_interests_free(interests);
         return result;
     }
-    free(monitor->watches);
-    monitor->watches = watches;
-    monitor->watch_count = count;
-    route_monitor_recheck(monitor);
+    route_interests_free(old);
+    *old = *interests;
+    schedule_scan(monitor);
     return 0;
 }
 
-bool route_monitor_present(const struct route_monitor *monitor, const struct ip_prefix *prefix)
+const struct route_interests *route_monitor_interests(const struct route_monitor *monitor)
 {
-    const struct watch *watch = find_watch(monitor, prefix);
+    return &monitor->interests;
+}
 
-    return watch && watch->present;
+const struct foreign_routes *route_monitor_foreign(const struct route_monitor *monitor)
+{
+    return &monitor->foreign;
 }
 
 void route_monitor_recheck(struct route_monitor *monitor)
 {
-    if (monitor->watch_count)
+    if (monitor->interests.around.count || monitor->interests.inside.count)
         schedule_scan(monitor);
 }

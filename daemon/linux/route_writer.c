@@ -6,7 +6,7 @@
 #include <string.h>
 
 enum {
-    BYTES_PER_WRITE = 128,
+    BYTES_PER_WRITE = 144,
 };
 
 struct batch {

@@ -136,12 +136,12 @@ static void set_actual(struct routes *routes, struct record *record,
     update_refusal(routes, record);
 }
 
-/* No prefix is shorter than a default route's. */
+/* A default route for all sources has nothing to fall back on. */
 static bool needs_stand_in(const struct routes *routes, const struct record *record)
 {
-    return record->inherited && record->key.prefix.length &&
-           record->key.table == routes->settings.table &&
-           record->key.metric == routes->settings.metric;
+    return record->inherited && (record->key.prefix.length || record->key.prefix.from.length) &&
+           record->key.table == routes->settings.owner.table &&
+           record->key.metric == routes->settings.owner.metric;
 }
 
 static void set_error(struct routes *routes, struct record *record, int error)
@@ -179,7 +179,8 @@ static void wish_split(struct routes *routes, struct record *record, const struc
     size_t *count = &routes->status.split[family_index(record->key.prefix.address.family)];
 
     *count -= wants_split(record);
-    if (hops && hops->count > 1 && split_for(routes, record)) {
+    /* The kernel allows a source-specific route no group. */
+    if (hops && hops->count > 1 && !record->key.prefix.from.length && split_for(routes, record)) {
         record->split->wish = *hops;
     } else if (record->split) {
         record->split->wish.count = 0;
@@ -208,8 +209,8 @@ int routes_open(struct routes **routes, const struct routes_settings *settings)
 {
     /* Deleting a route that cannot exist shows whether we may. */
     struct route_write probe = {
-        .route = {.key = {{{.family = IP_V4}, 32}, RT_TABLE_MAIN, UINT32_MAX},
-                  .protocol = settings->protocol},
+        .route = {.key = {{.address.family = IP_V4, .length = 32}, RT_TABLE_MAIN, UINT32_MAX},
+                  .protocol = settings->owner.protocol},
         .action = ROUTE_DELETE,
     };
     struct routes *fresh = calloc(1, sizeof(*fresh));
@@ -222,7 +223,7 @@ int routes_open(struct routes **routes, const struct routes_settings *settings)
     int result = netlink_open(&fresh->socket, NULL);
     if (result == 0) {
         fresh->nexthops =
-            (struct nexthops){.socket = fresh->socket, .protocol = settings->protocol};
+            (struct nexthops){.socket = fresh->socket, .protocol = settings->owner.protocol};
         route_write_all(fresh->socket, &probe, 1);
         result = probe.error == -ESRCH ? 0 : probe.error;
     }
@@ -288,6 +289,17 @@ bool routes_wanted(const struct routes *routes, const struct route_key *key)
     const struct record *record = find(routes, key);
 
     return record && record->wanted;
+}
+
+bool routes_wish(const struct routes *routes, const struct route_key *key, struct mesh_hops *hops)
+{
+    const struct record *record = find(routes, key);
+
+    if (!record || !record->wanted)
+        return false;
+    *hops = wants_split(record) ? record->split->wish
+                                : (struct mesh_hops){1, {{record->wish, MESH_WHOLE}}};
+    return true;
 }
 
 bool routes_refuses(const struct routes *routes, const struct route_key *key)
@@ -406,10 +418,18 @@ static uint32_t write_group(struct routes *routes, struct record *record)
     return 0;
 }
 
+/* A pin leads out of the network, where replies to our own address would not find their way. */
+static bool takes_source(const struct routes *routes, const struct record *record)
+{
+    return record->wish.interface && !record->key.prefix.from.length &&
+           record->key.metric != route_owner_pin_metric(&routes->settings.owner);
+}
+
 /* False if the record needs no write, in which case it may be gone. */
 static bool plan(struct routes *routes, struct record *record, struct route_write *write)
 {
-    write->route = (struct kernel_route){.key = record->key, .protocol = routes->settings.protocol};
+    write->route =
+        (struct kernel_route){.key = record->key, .protocol = routes->settings.owner.protocol};
     if (record->installed && (record->shared || !(record->wanted || record->inherited))) {
         write->action = ROUTE_DELETE;
         /* IPv6 merges routes with one key, and would delete them all if no hop were named. */
@@ -424,7 +444,7 @@ static bool plan(struct routes *routes, struct record *record, struct route_writ
         write->route.group = wants_split(record) ? write_group(routes, record) : 0;
         if (!write->route.group)
             write->route.via = record->wish;
-        if (record->wish.interface)
+        if (takes_source(routes, record))
             write->route.source = routes->sources[family_index(record->key.prefix.address.family)];
         return true;
     }
@@ -506,11 +526,6 @@ void routes_commit(struct routes *routes)
     }
 }
 
-static bool is_ours(const struct routes *routes, const struct kernel_route *route)
-{
-    return route->protocol == routes->settings.protocol && !route->multipath;
-}
-
 static bool is_as_wished(const struct record *record, const struct kernel_route *route)
 {
     if (wants_split(record) && !record->split->refused)
@@ -557,12 +572,12 @@ void routes_notice(struct routes *routes, const struct kernel_route *route, bool
 {
     struct record *record = find(routes, &route->key);
 
-    if (!deleted && is_ours(routes, route))
+    if (!deleted && route_is_ours(&routes->settings.owner, route))
         found_ours(routes, route);
     else if (!deleted)
         give_way(routes, record);
-    else if (record && is_ours(routes, route) && route->group == record->actual_group &&
-             next_hop_equal(&route->via, &record->actual))
+    else if (record && route_is_ours(&routes->settings.owner, route) &&
+             route->group == record->actual_group && next_hop_equal(&route->via, &record->actual))
         lost(routes, record);
     else if (record)
         enqueue(routes, record); /* what blocked it may be gone */
@@ -587,7 +602,7 @@ void routes_scan_found(struct routes *routes, const struct kernel_route *route)
 {
     struct record *record = find(routes, &route->key);
 
-    if (!is_ours(routes, route)) {
+    if (!route_is_ours(&routes->settings.owner, route)) {
         routes->last_foreign = route->key;
         give_way(routes, record);
     } else if (!record || !record->written) {

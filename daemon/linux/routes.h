@@ -1,6 +1,6 @@
 /* Our routes: what is wanted, what the kernel has, and the writes that make the two agree.
  *
- * A route is ours if it has our protocol number. Whatever makes one differ from its wish puts it
+ * A route is ours by the marks in route_owner.h. Whatever makes one differ from its wish puts it
  * in a queue, which routes_commit() writes in batches. A route is created exclusively and replaced
  * only while it is known to be ours alone, so another program's is never hit. What the kernel has
  * is learned from route_monitor.h.
@@ -14,7 +14,7 @@
 #ifndef CLOGB_LINUX_ROUTES_H
 #define CLOGB_LINUX_ROUTES_H
 
-#include "linux/route_message.h"
+#include "linux/route_owner.h"
 
 enum {
     ROUTES_FAILURE_SIZE = 160,
@@ -23,8 +23,7 @@ enum {
 struct routes;
 
 struct routes_settings {
-    uint8_t protocol;
-    uint32_t table, metric; /* of the core's routes: only those get a stand-in */
+    struct route_owner owner; /* only the core's routes get a stand-in */
     void *context;
     void (*refusal_changed)(void *context, const struct ip_prefix *prefix); /* routes_refuses() */
 };
@@ -53,6 +52,8 @@ uint32_t routes_port(const struct routes *routes);
 /* NULL withdraws it. */
 void routes_want(struct routes *routes, const struct route_key *key, const struct mesh_hops *hops);
 bool routes_wanted(const struct routes *routes, const struct route_key *key);
+/* The same, with its next hops. */
+bool routes_wish(const struct routes *routes, const struct route_key *key, struct mesh_hops *hops);
 /* Whether its route is unreachable, or is about to be. */
 bool routes_refuses(const struct routes *routes, const struct route_key *key);
 /* The preferred source for a family's routes. `source` may have no family. */

@@ -88,6 +88,43 @@ int netlink_request_dump(struct nl_sock *socket, int type, uint8_t family, size_
     return nl_send_simple(socket, type, NLM_F_DUMP, &header, header_size) < 0 ? -EIO : 0;
 }
 
+struct nl_msg *netlink_begin(int type, int flags, const void *header, size_t header_size)
+{
+    struct nl_msg *request = nlmsg_alloc_simple(type, NLM_F_REQUEST | NLM_F_ACK | flags);
+
+    if (request && nlmsg_append(request, (void *)header, header_size, NLMSG_ALIGNTO) == 0)
+        return request;
+    nlmsg_free(request);
+    return NULL;
+}
+
+struct answer {
+    netlink_handler *handler;
+    void *context;
+    bool complete;
+};
+
+static void take_answer(void *context, struct nlmsghdr *message)
+{
+    struct answer *answer = context;
+
+    answer->complete = message->nlmsg_type == NLMSG_ERROR;
+    if (answer->handler)
+        answer->handler(answer->context, message);
+}
+
+int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_handler *handler,
+                void *context)
+{
+    struct answer answer = {handler, context, false};
+    int result = request && nl_send(socket, request) >= 0 ? 0 : -EIO;
+
+    nlmsg_free(request);
+    while (result == 0 && !answer.complete)
+        result = netlink_read(socket, take_answer, &answer);
+    return result < 0 ? result : 0;
+}
+
 const char *netlink_error_text(struct nlmsghdr *message)
 {
     struct nlattr *text = NULL;

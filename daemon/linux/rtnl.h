@@ -21,6 +21,12 @@ int netlink_read(struct nl_sock *socket, netlink_handler *handler, void *context
 void netlink_discard(struct nl_sock *socket);
 /* Asks for all objects of a type such as RTM_GETLINK, whose header has that size. */
 int netlink_request_dump(struct nl_sock *socket, int type, uint8_t family, size_t header_size);
+/* A request that wants an answer, with a page's room for attributes. NULL if memory is short. */
+struct nl_msg *netlink_begin(int type, int flags, const void *header, size_t header_size);
+/* Sends that, which may be NULL, and frees it. The handler, if any, gets the whole answer before
+ * this returns, since the kernel does the work within the calls. */
+int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_handler *handler,
+                void *context);
 /* The kernel's own words for the error in an NLMSG_ERROR message, or else strerror()'s. */
 const char *netlink_error_text(struct nlmsghdr *message);
 

@@ -38,7 +38,7 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
     mesh->events = (struct events){.host = &mesh->host, .station = &mesh->station};
     mesh->station = (struct station){.router_id = options->router_id,
                                      .first_sequence = options->first_sequence,
-                                     .flags = FLAGS[options->mode],
+                                     .flags = FLAGS[options->mode] | ABOUT_SOURCES,
                                      .now_us = now_us,
                                      .context = host->context,
                                      .send = host->send,
@@ -120,6 +120,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .weight = neighbour->weight.total,
         .delivery = neighbour->weight.delivery,
         .lacks = link_lacks(link),
+        .sources = link->about.flags & ABOUT_SOURCES,
         .round_trip_us = meter_round_trip_us(&link->meter),
         .round_trip_loss = meter_round_trip_loss(&link->meter, link->hints.probe_loss),
     };

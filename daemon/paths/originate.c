@@ -94,8 +94,10 @@ int originate_prefixes(struct origin *origin, const struct ip_prefix *prefixes, 
         free(weights);
         return -ENOMEM;
     }
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         copy[i] = ip_prefix_of(&prefixes[i].address, prefixes[i].length);
+        copy[i].from = prefixes[i].from;
+    }
     qsort(copy, count, sizeof(*copy), ip_prefix_compare);
     for (size_t i = 0; i < count; i++) {
         const uint32_t *before = weight_for(origin, &copy[i]);

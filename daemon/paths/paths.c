@@ -66,7 +66,8 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
                        const char *why)
 {
     bool routed = peer->is.routes;
-    bool retold = peer->is.lacks != facts->lacks || peer->is.stalled != facts->stalled;
+    bool retold = peer->is.lacks != facts->lacks || peer->is.stalled != facts->stalled ||
+                  peer->is.sources != facts->sources;
 
     if (routed && (!ip_address_equal(&facts->via[0].gateway, &peer->is.via[0].gateway) ||
                    !ip_address_equal(&facts->via[1].gateway, &peer->is.via[1].gateway)))

@@ -18,6 +18,7 @@ struct peer_facts {
     uint32_t weight;             /* 0: none yet */
     uint16_t delivery;
     uint8_t lacks;          /* the bits of the families that the link cannot carry */
+    bool sources;           /* it knows source-specific prefixes */
     bool stalled;           /* its daemon is silent, but its kernel still sends us packets */
     uint64_t round_trip_us; /* how long an answer may take */
     double round_trip_loss;
@@ -78,6 +79,12 @@ static inline struct peer *next_peer(const struct peers *peers, uint32_t *at)
 static inline bool peer_carries(const struct peer *peer, uint8_t family)
 {
     return !(peer->is.lacks & family_bit(family));
+}
+
+/* One that knows no sources would send those packets by a shorter prefix, perhaps back. */
+static inline bool peer_takes(const struct peer *peer, const struct ip_prefix *prefix)
+{
+    return peer_carries(peer, prefix->address.family) && (peer->is.sources || !prefix->from.length);
 }
 
 /* Whether any neighbour is inheriting; and whether any waits for us. */

@@ -27,6 +27,8 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
     uint32_t leader = origin == NONE ? NONE : router_at(database, origin)->target;
     bool apart = leader != NONE && way.link != target_at(&paths->order, leader)->wanted;
 
+    if (way.link != NONE && !peer_takes(paths->peers.all[way.link], &prefix->prefix))
+        way.link = NONE;
     if (prefix->target == NONE && (apart || is_shared(database, prefix)))
         prefix->target = order_add(&paths->order, prefix->id);
     paths->order.changed |= origin != prefix->origin;
@@ -136,7 +138,7 @@ static uint32_t next_hop_for(struct paths *paths, struct prefix *prefix)
 
     const struct target *target = target_at(&paths->order, prefix->follows);
     const struct peer *from = peer_at(paths, prefix->link), *to = peer_at(paths, target->installed);
-    if (to && !peer_carries(to, prefix->prefix.address.family))
+    if (to && !peer_takes(to, &prefix->prefix))
         return NONE;
     if (!to || prefix->follows == prefix->target || (from && from->router_id == to->router_id))
         return target->installed;
@@ -185,7 +187,8 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
 
     if (prefix->origin == paths->database.self)
         return LINK_OTHER;
-    if (link != NONE || !prefix->accepted || !prefix->prefix.length ||
+    if (link != NONE || !prefix->accepted ||
+        (!prefix->prefix.length && !prefix->prefix.from.length) ||
         !may_be_sent_to_us(paths, prefix))
         return link;
     paths->order.awaited = true;

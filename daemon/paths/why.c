@@ -13,7 +13,9 @@ static const struct prefix *longest_match(const struct database *database,
             !(prefix->accepted || prefix->origin == database->self) ||
             !ip_prefix_contains(&prefix->prefix, address))
             continue;
-        if (!best || prefix->prefix.length > best->prefix.length)
+        /* We are not told the packets' source, so a route for all sources comes first. */
+        if (!best || prefix->prefix.length > best->prefix.length ||
+            (prefix->prefix.length == best->prefix.length && !prefix->prefix.from.length))
             best = prefix;
     }
     return best;

@@ -7,6 +7,9 @@
 enum {
     MAC_SIZE = CLOGB_HEADER_SIZE - CLOGB_TAG_OFFSET,
     RECORD_TYPE_MASK = 0x3f,
+    /* A RECORD_PREFIX with a source. The first release would drop a source that came after the
+     * prefix, and pass on the rest as a way for everybody; a new type it leaves alone. */
+    RECORD_SOURCED_PREFIX = 4,
     RECORD_URGENT = 0x40,
     RECORD_WITHDRAWN = 0x80,
     PREFIX_SHARED = 1,
@@ -257,11 +260,28 @@ void wire_put_padding(struct writer *packet)
 
 static void get_prefix(struct reader *reader, struct ip_prefix *prefix)
 {
-    prefix->length = (uint8_t)bytes_get(reader, 1);
+    *prefix = (struct ip_prefix){.length = (uint8_t)bytes_get(reader, 1)};
     get_address(reader, &prefix->address);
     reader->failed |= !prefix->address.family ||
                       prefix->length > 8 * ip_size(prefix->address.family) ||
                       !ip_prefix_contains(prefix, &prefix->address);
+}
+
+static void put_prefix(struct writer *writer, const struct ip_prefix *prefix)
+{
+    bytes_put(writer, prefix->length, 1);
+    put_address(writer, &prefix->address);
+}
+
+static void get_sourced_prefix(struct reader *reader, struct ip_prefix *prefix)
+{
+    struct ip_prefix source;
+
+    get_prefix(reader, prefix);
+    get_prefix(reader, &source);
+    ip_prefix_set_source(prefix, &source);
+    reader->failed |=
+        prefix->address.family != IP_V6 || source.address.family != IP_V6 || !source.length;
 }
 
 /* A field that earlier releases leave out. */
@@ -318,6 +338,11 @@ void wire_get_record(struct reader *list, struct wire_record *record)
         get_prefix(&body, &record->prefix);
         get_prefix_flags(&body, record);
         break;
+    case RECORD_SOURCED_PREFIX:
+        record->type = RECORD_PREFIX;
+        get_sourced_prefix(&body, &record->prefix);
+        get_prefix_flags(&body, record);
+        break;
     default:
         record->type = 0;
     }
@@ -329,8 +354,9 @@ bool wire_put_record(struct writer *list, const struct wire_record *record)
     struct writer entry = *list;
     unsigned flags =
         (record->urgent ? RECORD_URGENT : 0U) | (record->withdrawn ? RECORD_WITHDRAWN : 0U);
+    bool sourced = record->type == RECORD_PREFIX && record->prefix.from.length;
 
-    bytes_put(&entry, record->type | flags, 1);
+    bytes_put(&entry, (sourced ? RECORD_SOURCED_PREFIX : record->type) | flags, 1);
     bytes_put(&entry, 0, 1);
     bytes_put(&entry, record->origin, 4);
     bytes_put(&entry, record->seq, 4);
@@ -342,8 +368,10 @@ bool wire_put_record(struct writer *list, const struct wire_record *record)
         bytes_put(&entry, record->weight, 4);
         bytes_put(&entry, record->delivery, 2);
     } else {
-        bytes_put(&entry, record->prefix.length, 1);
-        put_address(&entry, &record->prefix.address);
+        struct ip_prefix source = ip_prefix_source(&record->prefix);
+        put_prefix(&entry, &record->prefix);
+        if (sourced)
+            put_prefix(&entry, &source);
         put_prefix_flags(&entry, record);
     }
     if (record->traits)
@@ -376,7 +404,8 @@ uint64_t wire_prefix_id(const struct ip_prefix *prefix)
 {
     uint8_t hash[crypto_generichash_BYTES_MIN];
     struct reader reader = {hash, hash + sizeof(hash), false};
+    size_t size = prefix->from.length ? sizeof(*prefix) : offsetof(struct ip_prefix, from);
 
-    crypto_generichash(hash, sizeof(hash), (const uint8_t *)prefix, sizeof(*prefix), NULL, 0);
+    crypto_generichash(hash, sizeof(hash), (const uint8_t *)prefix, size, NULL, 0);
     return bytes_get(&reader, 8) | UINT64_C(1) << 63;
 }

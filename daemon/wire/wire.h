@@ -58,6 +58,7 @@ enum {
     ABOUT_BLANK = 16, /* this run began with no routes */
     ABOUT_NO_IPV4 = 32,
     ABOUT_NO_IPV6 = 64,
+    ABOUT_SOURCES = 128, /* it knows source-specific prefixes */
 };
 
 struct wire_about {

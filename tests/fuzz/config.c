@@ -8,7 +8,7 @@
 static void use(const struct config *config)
 {
     struct mesh_interface interface = {.name = "wg0"};
-    struct ip_prefix prefix = {{IP_V4, {10, 1}}, 16};
+    struct ip_prefix prefix = {.address = {IP_V4, {10, 1}}, .length = 16};
     char *printed = NULL;
     size_t size = 0;
     FILE *stream = open_memstream(&printed, &size);

@@ -49,11 +49,10 @@ static void count_refusal(void *context, const struct ip_prefix *prefix)
 
 static void open_routes(struct rig *rig)
 {
-    struct routes_settings ours = {PROTOCOL, RT_TABLE_MAIN, METRIC, rig, count_refusal};
+    struct routes_settings ours = {{PROTOCOL, RT_TABLE_MAIN, METRIC}, rig, count_refusal};
     assert_int_equal(routes_open(&rig->routes, &ours), 0);
 
-    struct route_monitor_settings settings = {rig->routes, PROTOCOL, RT_TABLE_MAIN,
-                                              METRIC,      rig,      stop_loop};
+    struct route_monitor_settings settings = {rig->routes, ours.owner, rig, stop_loop};
     assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
 }
 
@@ -283,7 +282,8 @@ static void reports_a_refusal_amid_a_batch_and_retries(void **state)
     const struct routes_status *status = routes_status(rig->routes);
 
     for (uint8_t i = 0; i < 200; i++) {
-        struct route_key key = {{{IP_V4, {10, 1, i}}, 24}, RT_TABLE_MAIN, METRIC};
+        struct route_key key = {
+            {.address = {IP_V4, {10, 1, i}}, .length = 24}, RT_TABLE_MAIN, METRIC};
         struct mesh_next_hop via = {.interface = if_nametoindex(i == 70 ? "v1" : "v0")};
         routes_want(rig->routes, &key, &(struct mesh_hops){1, {{via, MESH_WHOLE}}});
     }
@@ -300,16 +300,19 @@ static void sees_a_watched_prefix_come_and_go(void **state)
 {
     const struct ip_prefix everything = {.address.family = IP_V4};
     struct rig *rig = start(state, "ip route add default via 10.0.0.2");
+    const struct foreign_routes *foreign = route_monitor_foreign(rig->monitor);
+    struct route_interests interests = {0};
 
     want(rig, "0.0.0.0/0", "10.0.0.3");
-    assert_int_equal(route_monitor_watch(rig->monitor, &everything, 1), 0);
+    assert_int_equal(prefix_set_add(&interests.around, &everything), 0);
+    assert_int_equal(route_monitor_watch(rig->monitor, &interests), 0);
     event_base_loopexit(rig->base, &(struct timeval){.tv_sec = 60});
     event_base_dispatch(rig->base);
-    assert_true(route_monitor_present(rig->monitor, &everything));
+    assert_non_null(foreign_routes_cover(foreign, &everything, 1));
     want(rig, "0.0.0.0/0", "-");
     shell("ip route del default via 10.0.0.2");
     event_base_dispatch(rig->base);
-    assert_false(route_monitor_present(rig->monitor, &everything));
+    assert_null(foreign_routes_cover(foreign, &everything, 1));
 }
 
 /* Over fe80::1, fe80::2 and so on at v0. A share of 0 leaves that one out. */

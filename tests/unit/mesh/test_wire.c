@@ -15,7 +15,7 @@ static const char GOLDEN[] = "c10b010301020304111213141516171800000009a77a05551d
                              "000002020014000000000000000102000304c000020100027231010010000000"
                              "00000000010000000000000002";
 static const struct ip_address FROM = {IP_V4, {192, 0, 2, 1}};
-static const struct ip_prefix TEN = {{IP_V4, {10}}, 8};
+static const struct ip_prefix TEN = {.address = {IP_V4, {10}}, .length = 8};
 static const struct mesh_settings SETTINGS = {.keys = {{7}}, .key_count = 1};
 
 static size_t write_sample(uint8_t packet[WIRE_SMALL_PACKET])

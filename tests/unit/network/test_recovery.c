@@ -108,7 +108,8 @@ static void announce_batch(struct world *world, uint32_t router, uint8_t batch, 
     static struct ip_prefix prefixes[MANY];
 
     for (uint32_t i = 0; i < count; i++)
-        prefixes[i] = (struct ip_prefix){{IP_V4, {batch, 0, (uint8_t)(i >> 8), (uint8_t)i}}, 32};
+        prefixes[i] = (struct ip_prefix){
+            .address = {IP_V4, {batch, 0, (uint8_t)(i >> 8), (uint8_t)i}}, .length = 32};
     assert_int_equal(mesh_announce(world->nodes[router].mesh, prefixes, count), 0);
 }
 
