@@ -226,6 +226,11 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
     prefixes_refilter(&mesh->paths);
 }
 
+void mesh_inherit(struct mesh *mesh, const struct ip_prefix *prefix)
+{
+    prefixes_adopt(&mesh->paths, prefix);
+}
+
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count)
 {
     return originate_prefixes(&mesh->paths.origin, prefixes, count);

@@ -96,6 +96,9 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings);
 /* Adds the interface with that index, or updates it. */
 int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *interface);
 void mesh_remove_interface(struct mesh *mesh, uint32_t index);
+/* Names one of the earlier run's routes, before the first mesh_run(). If nobody announces it, it is
+ * refused for as long as a neighbour may still send its packets here. */
+void mesh_inherit(struct mesh *mesh, const struct ip_prefix *prefix);
 /* Replaces the prefixes that this router announces. */
 int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t count);
 /* Gives one of those the weight of the way beyond this router, for as long as it is announced.

@@ -51,7 +51,7 @@ static uint32_t find_prefix(const struct database *database, const struct ip_pre
                                                                                          : slot;
 }
 
-static uint32_t need_prefix(struct database *database, const struct ip_prefix *prefix)
+uint32_t database_need_prefix(struct database *database, const struct ip_prefix *prefix)
 {
     uint64_t id = wire_prefix_id(prefix);
 
@@ -176,7 +176,7 @@ int database_add(struct database *database, const struct wire_record *record, ui
 
     *limit = "memory";
     if (record->type == RECORD_PREFIX)
-        subject = need_prefix(database, &record->prefix);
+        subject = database_need_prefix(database, &record->prefix);
     if (subject == NONE)
         return -ENOMEM;
 

@@ -121,6 +121,8 @@ uint32_t database_find(const struct database *database, const struct wire_record
 void database_prefetch(const struct database *database, const struct wire_record *records,
                        size_t count);
 uint32_t database_find_link(const struct database *database, uint32_t from, uint32_t to);
+/* The prefix's slot, which is made if it has none. NONE at a limit. */
+uint32_t database_need_prefix(struct database *database, const struct ip_prefix *prefix);
 /* A slot for a new record, still withdrawn. -ENOSPC at a limit, which `limit` then names. */
 int database_add(struct database *database, const struct wire_record *record, uint32_t now_s,
                  uint32_t *slot, const char **limit);

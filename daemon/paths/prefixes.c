@@ -75,6 +75,14 @@ uint32_t prefixes_share(struct paths *paths, uint64_t id)
     return prefix->target;
 }
 
+void prefixes_adopt(struct paths *paths, const struct ip_prefix *prefix)
+{
+    uint32_t slot = database_need_prefix(&paths->database, prefix);
+
+    if (slot != NONE)
+        prefixes_note_record(paths, slot);
+}
+
 void prefixes_inherit(struct paths *paths)
 {
     for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
@@ -232,6 +240,8 @@ void prefixes_sweep(struct paths *paths)
 {
     struct database *database = &paths->database;
 
+    if (paths->routes.inherits)
+        return;
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++) {
         const struct prefix *prefix = prefix_at(database, slot);
         if (!prefix->id || prefix->announcers != NONE || prefix->link != NONE)

@@ -35,6 +35,8 @@ void prefixes_note_record(struct paths *paths, uint32_t slot);
 /* Makes the prefix with that id a target of its own, as it is to a neighbour. Returns the target,
  * or NONE if there is no such prefix. */
 uint32_t prefixes_share(struct paths *paths, uint64_t id);
+/* An earlier run has left a route to it, which nobody may announce any more. */
+void prefixes_adopt(struct paths *paths, const struct ip_prefix *prefix);
 /* An earlier run's routes are about to go, and may have been for any prefix. */
 void prefixes_inherit(struct paths *paths);
 void prefixes_refilter(struct paths *paths);

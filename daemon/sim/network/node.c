@@ -250,6 +250,11 @@ void node_start(struct node *node)
     node->options.inherits = node->adopted.members;
     if (mesh_new(&node->mesh, &node->options, &host, node_clock_us(node)))
         abort();
+    for (uint32_t destination = 0; destination < world_destinations(node->world); destination++) {
+        struct ip_prefix prefix = table_prefix(node->world, destination);
+        if (bitset_has(&node->adopted, destination))
+            mesh_inherit(node->mesh, &prefix);
+    }
     node_apply(node);
 }
 

@@ -202,6 +202,32 @@ TEST(a_lost_route_does_not_fall_back_on_a_shorter_prefix)
     }
 }
 
+/* On a line 0-1-2, both later routers restart after 0 has gone, so neither hears of its prefix.
+ * The first to settle must not send those packets back by the other's shorter one. */
+TEST(neighbours_inherit_a_route_that_nobody_announces)
+{
+    for (uint32_t first = 1; first <= 2; first++) {
+        struct topology line;
+
+        graph_ring(&line, 3, 1);
+        line.link_count = 2;
+        struct world *world = testbed_build(&line, (struct mesh_options){0}, 1);
+        world->nodes[2].services[WORLD_AGGREGATE] = true;
+        testbed_start_all(world);
+        node_kill(&world->nodes[2]);
+        testbed_break(world_hop(world, 0, 1), true);
+        world_run(world, 10 * MILLISECOND);
+        node_kill(&world->nodes[1]);
+        node_start(&world->nodes[first]);
+        world_run(world, 500 * MILLISECOND);
+        node_start(&world->nodes[3 - first]);
+        world_run(world, 30 * SECOND);
+        assert_int_equal(next_router(world, 1, 0), 2); /* the shorter prefix, in the end */
+        assert_false(bitset_has(&world->nodes[1].unreachable, 0));
+        testbed_finish_as(world, "router %u first\n", first);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -210,6 +236,7 @@ int main(void)
         cmocka_unit_test(restarts_among_random_faults),
         cmocka_unit_test(a_restart_is_not_heard_on_the_link_in_use),
         cmocka_unit_test(a_lost_route_does_not_fall_back_on_a_shorter_prefix),
+        cmocka_unit_test(neighbours_inherit_a_route_that_nobody_announces),
     };
 
     return cmocka_run_group_tests_name("loops", tests, NULL, NULL);
