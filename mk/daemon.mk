@@ -1,11 +1,6 @@
 # clogbd and clogbctl.
-# libsystemd is used if it is there; SYSTEMD=no builds without it.
-SYSTEMD_PACKAGE = $(if $(filter no,$(SYSTEMD)),,$(shell pkg-config --exists libsystemd && echo libsystemd))
-DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih \
-                   $(SYSTEMD_PACKAGE)
+DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih
 DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a)
-
-$(BUILD)/obj/daemon/clogbd/notify.o: ALL_CPPFLAGS += $(if $(SYSTEMD_PACKAGE),-DHAVE_SYSTEMD)
 
 $(BUILD)/liblinux.a: $(call objects,daemon/linux)
 $(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o,$(call objects,$(addprefix daemon/,config control plugin clogbd)))

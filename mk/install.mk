@@ -32,6 +32,10 @@ INSTALLED_CONFIG = $(DESTDIR)$(SYSCONFDIR)/clogb/clogbd.conf
 .PHONY: install uninstall deb vm-check
 install: all install-library
 	$(foreach entry,$(INSTALLED),$(call install_entry,$(entry)))
+	sed -i 's|](../../config/examples/|](../examples/|g; s|](../config/clogbd.conf|](examples/clogbd.conf|g' \
+	    "$(DESTDIR)$(DATADIR)/doc/clogb"/*.md "$(DESTDIR)$(DATADIR)/doc/clogb/guides"/*.md
+	sed -i 's|](../config/examples/|](examples/|g; s|](../config/alerts.yml|](../../clogb/alerts.yml|g' \
+	    "$(DESTDIR)$(DATADIR)/doc/clogb"/*.md
 	sed 's|@SBINDIR@|$(SBINDIR)|; s|@BINDIR@|$(BINDIR)|; s|@SYSCONFDIR@|$(SYSCONFDIR)|' \
 	    systemd/clogbd.service | install -D -m 644 /dev/stdin "$(INSTALLED_UNIT)"
 	[ -e "$(INSTALLED_CONFIG)" ] || [ -L "$(INSTALLED_CONFIG)" ] || \

@@ -91,13 +91,13 @@ static int print_help(FILE *out)
     return EXIT_SUCCESS;
 }
 
-static bool read_count(const char *text, unsigned long *count)
+static bool read_count(struct invocation *call, const char *text)
 {
     errno = 0;
-    *count = strtoul(text, NULL, 10);
-    if (!text[strspn(text, "0123456789")] && *count && !errno)
+    call->count = strtoul(text, NULL, 10);
+    if (!text[strspn(text, "0123456789")] && call->count && !errno)
         return true;
-    complain("--count expects a number of 1 or more, not \"%s\"", text);
+    why_format(call->client.why, "--count expects a number of 1 or more, not \"%s\"", text);
     return false;
 }
 
@@ -107,28 +107,27 @@ static bool read_option(struct invocation *call, int option, const char *given)
     case 's':
         call->client.path = optarg;
         return true;
-    case 'j':
-        return call->json = true;
     case OPTION_FOLLOW:
         return call->follow = true;
     case OPTION_DOT:
         return call->dot = true;
     case OPTION_COUNT:
-        return read_count(optarg, &call->count);
+        return read_count(call, optarg);
     case ':':
-        complain("%s needs a value", given);
+        why_format(call->client.why, "%s needs a value", given);
         return false;
     default:
         if (optopt && strncmp(given, "--", 2) != 0)
-            complain("unknown option \"-%c\"; see clogbctl --help", optopt);
+            why_format(call->client.why, "unknown option \"-%c\"; see clogbctl --help", optopt);
         else
-            complain("unknown option \"%s\"; see clogbctl --help", given);
+            why_format(call->client.why, "unknown option \"%s\"; see clogbctl --help", given);
         return false;
     }
 }
 
-static const struct command *find_command(const char *word)
+static const struct command *find_command(struct invocation *call)
 {
+    const char *word = call->word;
     const struct command *found = NULL;
     size_t matches = 0;
 
@@ -141,32 +140,33 @@ static const struct command *find_command(const char *word)
         }
     }
     if (matches == 1)
-        complain("unknown command \"%s\"; did you mean %s?", word, found->word);
+        why_format(call->client.why, "unknown command \"%s\"; did you mean %s?", word, found->word);
     else
-        complain("unknown command \"%s\"; clogbctl --help lists them", word);
+        why_format(call->client.why, "unknown command \"%s\"; clogbctl --help lists them", word);
     return NULL;
 }
 
-static bool takes(const struct command *command, bool given, const char *option)
+static bool takes(const struct command *command, struct invocation *call, bool given,
+                  const char *option)
 {
     if (!given || (command->option && strncmp(command->option, option, strlen(option)) == 0))
         return true;
-    complain("%s does not take --%s", command->word, option);
+    why_format(call->client.why, "%s does not take --%s", command->word, option);
     return false;
 }
 
-static bool suits(const struct command *command, const struct invocation *call, int arguments)
+static bool suits(const struct command *command, struct invocation *call, int arguments)
 {
     if (arguments != (command->argument ? 1 : 0)) {
-        complain("usage: clogbctl %s", synopsis(command).text);
+        why_format(call->client.why, "usage: clogbctl %s", synopsis(command).text);
         return false;
     }
     if (call->dot && call->json) {
-        complain("--dot and --json are two formats; choose one");
+        why_format(call->client.why, "--dot and --json are two formats; choose one");
         return false;
     }
-    return takes(command, call->follow, "follow") && takes(command, call->count, "count") &&
-           takes(command, call->dot, "dot");
+    return takes(command, call, call->follow, "follow") &&
+           takes(command, call, call->count, "count") && takes(command, call, call->dot, "dot");
 }
 
 static int fetch_and_show(const struct command *command, struct invocation *call)
@@ -193,17 +193,23 @@ static int dispatch(struct invocation *call, int argc, char **argv)
             return print_help(call->screen.out);
         if (option == 'V')
             return fputs("clogbctl " CLOGB_VERSION "\n", call->screen.out) == EOF;
-        understood = understood && read_option(call, option, argv[optind - 1]);
+        /* Even after a mistake, which is then reported in that form. */
+        if (option == 'j')
+            call->json = true;
+        else
+            understood = understood && read_option(call, option, argv[optind - 1]);
     }
     call->word = optind < argc ? argv[optind++] : "status";
     call->argument = argv[optind];
     if (strcmp(call->word, "help") == 0)
         return print_help(call->screen.out);
 
-    const struct command *command = understood ? find_command(call->word) : NULL;
+    const struct command *command = understood ? find_command(call) : NULL;
 
-    if (!command || !suits(command, call, argc - optind))
+    if (!command || !suits(command, call, argc - optind)) {
+        report_failure(call);
         return strcmp(call->word, "check") == 0 ? CHECK_UNKNOWN : EXIT_USAGE;
+    }
     return command->run ? command->run(call) : fetch_and_show(command, call);
 }
 

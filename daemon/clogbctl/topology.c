@@ -46,7 +46,8 @@ static void share(json_object *to, const char *key, json_object *from, const cha
     json_object_object_add(to, key, json_object_get(get(from, from_key)));
 }
 
-static json_object *new_link(json_object *out, json_object *back)
+/* `parallel` counts from 1, or is 0 for an only link. NetJSON allows no two links to be alike. */
+static json_object *new_link(json_object *out, json_object *back, size_t parallel)
 {
     json_object *link = must_have(json_object_new_object());
     json_object *properties = must_have(json_object_new_object());
@@ -57,6 +58,8 @@ static json_object *new_link(json_object *out, json_object *back)
     share(properties, "delivery", out, "delivery");
     share(properties, "reverse_delivery", back, "delivery");
     share(properties, "reverse_cost", back, "weight");
+    if (parallel)
+        json_object_object_add(properties, "parallel", json_object_new_uint64(parallel));
     json_object_object_add(link, "properties", properties);
     return link;
 }
@@ -77,7 +80,8 @@ static json_object *new_links(json_object *answer)
         for (; end < count && compare_ends(&all[first], &all[end]) == 0; end++)
             outs += !all[end].back;
         for (size_t i = first; i < first + outs && i + outs < end; i++)
-            json_object_array_add(links, new_link(all[i].edge, all[i + outs].edge));
+            json_object_array_add(
+                links, new_link(all[i].edge, all[i + outs].edge, outs > 1 ? i - first + 1 : 0));
     }
     free(all);
     return links;

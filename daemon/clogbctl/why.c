@@ -123,4 +123,7 @@ void show_why(const struct invocation *call, json_object *choice)
                    get_text(choice, "explanation"));
     else
         screen_say(screen, PLAIN, "", "There is no other path.");
+    screen_say(screen, PLAIN, "",
+               "These figures are the ones last flooded, on which all routers agree. "
+               "`clogbctl links` has newer ones.");
 }

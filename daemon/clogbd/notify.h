@@ -1,4 +1,4 @@
-/* Reports to systemd. Without it, or built without libsystemd, these do nothing. */
+/* Reports to systemd. Without it these do nothing. */
 #ifndef CLOGB_CLOGBD_NOTIFY_H
 #define CLOGB_CLOGBD_NOTIFY_H
 

@@ -84,13 +84,28 @@ static const char *explain_penalty(const struct mesh_choice *choice, char text[E
     return NULL;
 }
 
-/* The gap in weight is loss, hops and a remainder, and the largest of the three is the reason. */
+/* What a hop weighs here when nothing is wrong with it, with any cost that all links have. */
+static double plain_hop_weight(const struct mesh_choice *choice)
+{
+    double least = INFINITY;
+
+    for (size_t i = 0; i < choice->chosen.hop_count; i++)
+        least = fmin(least, choice->chosen.hops[i].weight);
+    for (size_t i = 0; i < choice->runner_up.hop_count; i++)
+        least = fmin(least, choice->runner_up.hops[i].weight);
+    return least;
+}
+
+/* The gap in weight is loss, hops and a remainder, and the largest of the three is the reason.
+ * Deliveries are flooded less exactly than weights, so a small loss may well weigh nothing. */
 static const char *explain_gap(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
 {
     const struct mesh_path *won = &choice->chosen, *lost = &choice->runner_up;
-    double by_loss = WEIGHT_PER_NAT * log(won->delivery / lost->delivery);
-    double by_hops = WEIGHT_HOP * ((double)lost->hop_count - (double)won->hop_count);
-    double by_rest = (double)(lost->weight - won->weight) - by_loss - by_hops;
+    double by_hops = plain_hop_weight(choice) * ((double)lost->hop_count - (double)won->hop_count);
+    double beyond_hops = (double)(lost->weight - won->weight) - by_hops;
+    double by_loss =
+        fmin(fmax(WEIGHT_PER_NAT * log(won->delivery / lost->delivery), 0), beyond_hops);
+    double by_rest = beyond_hops - by_loss;
 
     if (by_loss >= by_hops && by_loss >= by_rest) {
         const struct mesh_edge *hop = lossiest_hop(lost);
@@ -111,6 +126,12 @@ static const char *explain_gap(const struct mesh_choice *choice, char text[EXPLA
 
 const char *explain_choice(const struct mesh_choice *choice, char text[EXPLAIN_SIZE])
 {
+    if (choice->held && choice->runner_up.weight < choice->chosen.weight) {
+        snprintf(text, EXPLAIN_SIZE,
+                 "it gains too little, or not for long enough, to be worth the connections that "
+                 "another gateway's NAT would reset");
+        return "held";
+    }
     if (choice->runner_up.weight <= choice->chosen.weight) {
         snprintf(text, EXPLAIN_SIZE, "it is no better, and all routers break ties alike");
         return "tie";

@@ -73,7 +73,8 @@ struct mesh_path {
 struct mesh_choice {
     struct ip_prefix prefix;    /* the longest that holds the address */
     bool local;                 /* we announce it, so there are no paths */
-    struct mesh_path chosen;    /* to the nearest router that announces it */
+    bool held;                  /* on its origin, although another is nearer */
+    struct mesh_path chosen;    /* to the router that announces it */
     struct mesh_path runner_up; /* the best path that avoids a link of the chosen one */
     size_t share_count;         /* of the route in effect; 0 if there is none */
     struct mesh_share shares[MESH_MAX_SHARES];

@@ -21,9 +21,10 @@
 #define OLSR_COST_UNIT 1024
 #define BABEL_COST_UNIT 256
 #define BABEL_WIRED_COST 96
-/* Under another metric's name, small costs still read well as ETX; bit rates and the like do not.
- */
-#define MAX_FOREIGN_COST 20
+/* batman-adv's costs are ETX under another name, unless they are its raw 0 to 255. */
+#define MAX_BATMAN_COST 20
+/* A graph that does not say what its costs are, and has none below this, has OSPF's or the like. */
+#define LEAST_ADMINISTRATIVE_COST 10
 
 /* Where a direction's delivery came from, the least direct first. */
 enum source {
@@ -55,7 +56,8 @@ struct reader {
     json_object *router_by_name, *link_by_ends;
     struct claims *claims;
     double cost_unit;
-    const char *foreign_metric; /* the graph's metric, unless that is ETX or not given */
+    double most_cost; /* that can be read as ETX: 1 if the graph's costs are something else */
+    char costs_are[96];
 };
 
 __attribute__((format(printf, 2, 3))) static void complain(struct reader *reader,
@@ -182,10 +184,18 @@ static int read_end(struct reader *reader, json_object *entry, const char *key, 
     return 0;
 }
 
-static int read_delivery(struct reader *reader, json_object *properties, const char *key,
+/* NetJSON wants it in "properties", but graph libraries put it beside the link's ends. */
+static json_object *property(json_object *entry, const char *key)
+{
+    json_object *value = member(member(entry, "properties"), key);
+
+    return value ? value : member(entry, key);
+}
+
+static int read_delivery(struct reader *reader, json_object *entry, const char *key,
                          enum source source, struct claim *claim)
 {
-    json_object *value = member(properties, key);
+    json_object *value = property(entry, key);
 
     if (!value)
         return 0;
@@ -196,10 +206,10 @@ static int read_delivery(struct reader *reader, json_object *properties, const c
     return 0;
 }
 
-static int read_series(struct reader *reader, json_object *properties, const char *key,
+static int read_series(struct reader *reader, json_object *entry, const char *key,
                        struct claim *claim)
 {
-    claim->series = member(properties, key);
+    claim->series = property(entry, key);
     if (claim->series && !json_object_is_type(claim->series, json_type_array))
         return unexpected(reader, key, claim->series, "an array of probabilities");
     for (size_t i = 0; i < length_of(claim->series); i++) {
@@ -223,11 +233,11 @@ static int read_cost(struct reader *reader, json_object *entry, struct claims *c
     if (!(cost >= 1))
         return unexpected(reader, "cost", value,
                           "an ETX of 1 or more, or a \"delivery\" in \"properties\"");
-    if (reader->foreign_metric && reader->cost_unit == 1 && cost > MAX_FOREIGN_COST) {
+    if (cost > reader->most_cost) {
         complain(reader,
-                 "a cost of %g in the metric \"%.40s\" cannot be read as ETX; give the link a "
-                 "\"delivery\" in \"properties\"",
-                 cost, reader->foreign_metric);
+                 "a cost of %g %s cannot be read as ETX; give the link a \"delivery\" in "
+                 "\"properties\", or set \"metric\" to \"ETX\" if that is what it is",
+                 cost, reader->costs_are);
         return -EINVAL;
     }
     claims->way[0].source = SOURCE_COST;
@@ -238,13 +248,12 @@ static int read_cost(struct reader *reader, json_object *entry, struct claims *c
 
 static int read_claims(struct reader *reader, json_object *entry, struct claims *claims)
 {
-    json_object *properties = member(entry, "properties");
     struct claim *way = claims->way;
 
-    if (read_delivery(reader, properties, "delivery", SOURCE_DELIVERY, &way[0]) ||
-        read_delivery(reader, properties, "reverse_delivery", SOURCE_REVERSE_DELIVERY, &way[1]) ||
-        read_series(reader, properties, "delivery_series", &way[0]) ||
-        read_series(reader, properties, "reverse_delivery_series", &way[1]))
+    if (read_delivery(reader, entry, "delivery", SOURCE_DELIVERY, &way[0]) ||
+        read_delivery(reader, entry, "reverse_delivery", SOURCE_REVERSE_DELIVERY, &way[1]) ||
+        read_series(reader, entry, "delivery_series", &way[0]) ||
+        read_series(reader, entry, "reverse_delivery_series", &way[1]))
         return -EINVAL;
     if (!way[0].source && !way[1].source)
         return read_cost(reader, entry, claims);
@@ -340,13 +349,26 @@ static void read_metric(struct reader *reader, json_object *graph)
 
     for (size_t i = 0; i < length_of(links); i++)
         least = fmin(least, number_of(member(json_object_array_get_idx(links, i), "cost")));
-    if (*metric && !strcasestr(metric, "etx"))
-        reader->foreign_metric = metric;
+    bool olsr = strcasestr(protocol, "olsr"), babel = strcasestr(protocol, "babel");
+    bool unnamed = !*protocol || strcasecmp(protocol, "static") == 0;
+    bool etx = *metric ? strcasestr(metric, "etx") != NULL
+                       : olsr || babel || (unnamed && least < LEAST_ADMINISTRATIVE_COST);
+
     reader->cost_unit = 1;
-    if (strcasestr(protocol, "olsr") && !reader->foreign_metric && least >= OLSR_COST_UNIT)
+    if (olsr && etx && least >= OLSR_COST_UNIT)
         reader->cost_unit = OLSR_COST_UNIT;
-    if (strcasestr(protocol, "babel") && least >= BABEL_WIRED_COST)
+    if (babel && least >= BABEL_WIRED_COST)
         reader->cost_unit = BABEL_COST_UNIT;
+    reader->most_cost = 1;
+    if (etx || reader->cost_unit > 1)
+        reader->most_cost = INFINITY;
+    else if (strcasestr(protocol, "batman") || strcasecmp(metric, "tq") == 0)
+        reader->most_cost = MAX_BATMAN_COST;
+    if (*metric || !unnamed)
+        snprintf(reader->costs_are, sizeof(reader->costs_are), "in the %s \"%.40s\"",
+                 *metric ? "metric" : "protocol", *metric ? metric : protocol);
+    else
+        snprintf(reader->costs_are, sizeof(reader->costs_are), "in no named metric");
 }
 
 static int read_nodes(struct reader *reader, json_object *nodes)

@@ -1,7 +1,7 @@
 """The guides' example configurations load, and do what the guides say."""
 import pytest
 
-from daemon_checks import leaves_by
+from daemon_checks import leaves_by, problems
 from labkit import BUILD, ROOT, wait_until
 
 EXAMPLES = ROOT / "config/examples"
@@ -30,6 +30,7 @@ def test_radio_mesh_takes_a_gateway_and_filters_mistakes(lab):
     wait_until(lambda: leaves_by(node, OUTSIDE) == "mesh0", "the default route")
     assert {route["prefix"] for route in node.ctl("routes")["routes"]} == {"0.0.0.0/0",
                                                                            "10.42.8.0/24"}
+    assert "interface-missing" not in problems(node)
 
 
 def test_two_uplinks_prefer_the_fibre_until_it_is_lossy(lab):

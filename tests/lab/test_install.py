@@ -1,5 +1,6 @@
 """What `make install` puts where, and that it routes from there."""
 import os
+import re
 import subprocess
 
 import pytest
@@ -44,6 +45,14 @@ def test_destdir_stages_the_files_and_uninstall_keeps_the_configuration(tmp_path
     make("uninstall", *where)
     assert files(stage) == {"etc/clogb/clogbd.conf"}
     assert configuration.read_text() == "# mine\n"
+
+
+def test_the_installed_manual_links_only_to_what_is_installed(prefix):
+    links = [(page, target) for page in (prefix / "share/doc/clogb").rglob("*.md")
+             for target in re.findall(r"\]\(([^):#]+)[#)]", page.read_text())]
+    assert any("examples/" in target for _, target in links)
+    assert [(page.name, target) for page, target in links
+            if not (page.parent / target).exists()] == []
 
 
 def test_the_unit_is_valid_and_confined(prefix):

@@ -31,6 +31,10 @@ static void test_usage_errors_have_their_own_exit_code(void **state)
     assert_int_equal(CTL(*state, "topology", "--dot", "--json"), EXIT_USAGE);
     assert_int_equal(CTL(*state, "check", "--frobnicate"), CHECK_UNKNOWN);
     assert_string_equal(((struct fixture *)*state)->output, "");
+    assert_int_equal(CTL(*state, "--json", "why"), EXIT_USAGE);
+    assert_contains(get_text(((struct fixture *)*state)->json, "error"), "why ADDRESS");
+    assert_int_equal(CTL(*state, "--frobnicate", "--json"), EXIT_USAGE);
+    assert_contains(get_text(((struct fixture *)*state)->json, "error"), "--frobnicate");
 }
 
 static void test_no_daemon_is_said_plainly(void **state)
@@ -150,6 +154,14 @@ static void test_why_names_the_largest_cause(void **state)
     mesh->choice.runner_up.hops[mesh->choice.runner_up.hop_count++] = edge(3, 2, 10, 1);
     mesh->choice.runner_up.weight = 20;
     assert_reason(fixture, "hops");
+    /* Every link has a cost, and the chosen one shows a loss too small to weigh. */
+    set_paths(mesh, edge(1, 2, 60, 0.99), edge(1, 3, 60, 1));
+    mesh->choice.runner_up.hops[mesh->choice.runner_up.hop_count++] = edge(3, 2, 61, 1);
+    mesh->choice.runner_up.weight = 121;
+    assert_reason(fixture, "hops");
+    set_paths(mesh, edge(1, 2, 110, 0.99), edge(1, 3, 10, 1));
+    mesh->choice.held = true;
+    assert_reason(fixture, "held");
 }
 
 static void test_why_takes_addresses_prefixes_and_names(void **state)

@@ -47,6 +47,7 @@ TEST(delivery_wins_over_cost)
 {
     check(GRAPH(AB("'cost': 9, 'properties': {'delivery': 0.9, 'reverse_delivery': 0}")), 0.9, 0);
     check(GRAPH(AB("'properties': {'delivery': 0.9}")), 0.9, 0.9);
+    check(GRAPH(AB("'cost': 1, 'delivery': 0.7, 'reverse_delivery': 0.6")), 0.7, 0.6);
     check(GRAPH(AB("'cost': 1") "," BA("'properties': {'delivery': 0.5}")), 0.5, 0.5);
 }
 
@@ -55,6 +56,8 @@ TEST(etx_is_shared_by_both_directions)
     check(GRAPH(AB("'cost': 4, 'properties': null")), 0.5, 0.5);
     check(GRAPH(AB("'cost': '4.000'")), 0.5, 0.5);
     check(GRAPH(AB("'cost': 'INFINITE'")), 0, 0);
+    check(GRAPH_WITH("", AB("'cost': 4")), 0.5, 0.5);
+    check(GRAPH_WITH("'protocol': 'batman-adv', 'metric': 'TQ', ", AB("'cost': 4")), 0.5, 0.5);
     check(GRAPH_WITH("'metric': 'hop', ", AB("'cost': 1")), 1, 1);
     check(GRAPH_WITH("'protocol': 'OLSR', ", AB("'cost': 4096")), 0.5, 0.5);
     check(GRAPH_WITH("'protocol': 'babel', ", AB("'cost': 96") "," BA("'cost': 1024")), 1, 0.5);
@@ -129,6 +132,10 @@ TEST(errors_name_the_place)
         {GRAPH(AB("'cost': 1, 'properties': {'delivery_series': [1], "
                   "'reverse_delivery_series': [1, 1]}")),
          "links[0]: the two directions' series have 1 and 2"},
+        {GRAPH(AB("'cost': 1, 'delivery': 95")), "links[0]: \"delivery\" is 95"},
+        {GRAPH_WITH("'protocol': 'OSPF', ", AB("'cost': 10")), "10 in the protocol \"OSPF\""},
+        {GRAPH_WITH("'metric': 'cost', ", AB("'cost': 2")), "2 in the metric \"cost\""},
+        {GRAPH_WITH("", AB("'cost': 10")), "10 in no named metric"},
         {GRAPH_WITH("'metric': 'ff_dat_metric', ", AB("'cost': 2105088")), "cannot be read as ETX"},
     };
     struct topology topology;
