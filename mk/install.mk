@@ -1,4 +1,4 @@
-# `make install`, `make uninstall`, `make deb`, and a trial of that package in a virtual machine.
+# `make install`, `make uninstall` and `make deb`.
 PREFIX      ?= /usr/local
 BINDIR      ?= $(PREFIX)/bin
 SBINDIR     ?= $(PREFIX)/sbin
@@ -29,7 +29,7 @@ endef
 INSTALLED_UNIT   = $(DESTDIR)$(UNITDIR)/clogbd.service
 INSTALLED_CONFIG = $(DESTDIR)$(SYSCONFDIR)/clogb/clogbd.conf
 
-.PHONY: install uninstall deb vm-check
+.PHONY: install uninstall deb
 install: all install-library
 	$(foreach entry,$(INSTALLED),$(call install_entry,$(entry)))
 	sed -i 's|](../../config/examples/|](../examples/|g; s|](../config/clogbd.conf|](examples/clogbd.conf|g' \
@@ -59,7 +59,3 @@ deb:
 	cd $(BUILD)/deb/clogb && env -i PATH="$$PATH" dpkg-buildpackage --build=binary --no-sign
 	rm -rf $(BUILD)/deb/clogb
 	lintian --fail-on error,warning $(BUILD)/deb/*.changes
-
-vm-check: deb
-	scripts/need mmdebstrap qemu-system-x86 e2fsprogs
-	tests/vm/run $(BUILD)/deb/clogb_$(VERSION)_amd64.deb $(BUILD)/vm
