@@ -2,6 +2,7 @@
 VERSION := 0.1.0
 BUILD   ?= build
 CFLAGS  ?= -O2 -g
+RUNDIR  ?= /run
 
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
@@ -14,8 +15,8 @@ sources    = $(sort $(wildcard $(foreach dir,$(1),$(dir)/*.c $(dir)/*/*.c)))
 objects    = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
-ALL_CPPFLAGS = -D_GNU_SOURCE -DCLOGB_VERSION='"$(VERSION)"' -Iinclude -Idaemon -iquote . \
-               -isystem $(BUILD)/gen $(PKG_CFLAGS) $(CPPFLAGS)
+ALL_CPPFLAGS = -D_GNU_SOURCE -DCLOGB_VERSION='"$(VERSION)"' -DCLOGB_RUN_DIR='"$(RUNDIR)"' \
+               -Iinclude -Idaemon -iquote . -isystem $(BUILD)/gen $(PKG_CFLAGS) $(CPPFLAGS)
 PKG_CFLAGS := -isystem /usr/include/libnl3
 ALL_CFLAGS = -std=gnu11 $(WARNINGS) $(CFLAGS) $(if $(SANITIZE),$(SANITIZE_FLAGS))
 SANITIZE_FLAGS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

@@ -1,9 +1,10 @@
 # clogbd and clogbctl.
-DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core libevent_extra json-c inih
+DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core json-c inih $(if $(SMALL),,libevent_extra)
+LEFT_OUT := $(if $(SMALL),%/control/exporter.o $(call objects,daemon/plugin))
 DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a)
 
 $(BUILD)/liblinux.a: $(call objects,daemon/linux)
-$(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o,$(call objects,$(addprefix daemon/,config control plugin clogbd)))
+$(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o $(LEFT_OUT),$(call objects,$(addprefix daemon/,config control plugin clogbd)))
 $(BUILD)/libctl.a: $(filter-out %/clogbctl/main.o,$(call objects,daemon/clogbctl))
 
 $(BUILD)/clogbd: $(BUILD)/obj/daemon/clogbd/main.o $(DAEMON_LIBS)

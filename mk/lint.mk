@@ -3,7 +3,8 @@ LINT_PACKAGES := clang-format clang-tidy shellcheck flake8 mypy mandoc python3-m
 tree = $(sort $(shell find $(1) -type f -name '$(2)'))
 C_FOLDERS := bpf daemon examples include tests
 TIDY_RUNS := $(addsuffix .tidy,$(call tree,$(C_FOLDERS),*.c))
-SHELL_SCRIPTS = $(shell grep -rlE '^\#!.*(/| )(ba)?sh$$' .ci scripts tests debian config)
+SHELL_SCRIPTS = $(shell grep -rlE '^\#!.*(/| )(ba)?sh$$' .ci scripts tests debian config) \
+                $(shell grep -rl '^\# shellcheck shell=' openwrt tests)
 TYPED_PYTHON = $(filter-out tests/lab/test_%,$(call tree,scripts tests,*.py))
 
 TIDY_FLAGS = $(ALL_CPPFLAGS) -std=gnu11 $(WARNINGS)
@@ -19,7 +20,7 @@ lint-layers: $(call objects,daemon/*)
 	$(PYTHON) -B scripts/layers.py $(BUILD)/obj
 
 lint-scripts:
-	shellcheck $(SHELL_SCRIPTS)
+	shellcheck -x $(SHELL_SCRIPTS)
 	$(PYTHON) -m flake8 scripts tests
 	@MYPYPATH=tests/lab:tests/bench $(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy $(TYPED_PYTHON)
 	mandoc -T lint -W warning docs/man/*

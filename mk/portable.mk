@@ -13,14 +13,13 @@ triplet  = $(word 1,$(names_$(1)))
 emulator = qemu-$(word 2,$(names_$(1))) -L $(call sysroot,$(1))
 sysroot  = $(abspath $(CLOGB_CACHE))/$(1)
 
-# Routers have no systemd.
-SYSROOT_PACKAGES = $(filter-out libsystemd-dev,$(filter lib%-dev,$(BUILD_PACKAGES))) libcmocka-dev
+SYSROOT_PACKAGES = $(filter lib%-dev,$(BUILD_PACKAGES)) libcmocka-dev
 GOALS ?= all
 space := $() $()
 # The machine and the processor.
 cross_make = PKG_CONFIG_SYSROOT_DIR=$(call sysroot,$(2)) \
     PKG_CONFIG_LIBDIR=$(subst $(space),:,$(wildcard $(call sysroot,$(2))/usr/lib/*/pkgconfig)) \
-    $(MAKE) BUILD=$(BUILD)/$(1) SYSTEMD=no PKG_CFLAGS='-isystem $(call sysroot,$(2))/usr/include/libnl3'
+    $(MAKE) BUILD=$(BUILD)/$(1) PKG_CFLAGS='-isystem $(call sysroot,$(2))/usr/include/libnl3'
 
 sysroot-%:
 	scripts/need $(BUILD_PACKAGES) qemu-user gcc-$(call triplet,$*)

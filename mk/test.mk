@@ -4,7 +4,7 @@ BUILD_PACKAGES := gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev li
                   libbsd-dev
 LAB_PACKAGES   := iproute2 nftables python3
 TEST_PACKAGES  := libcmocka-dev python3-pytest python3-pytest-xdist iperf3 ethtool iputils-ping \
-                  bird2 frr prometheus graphviz libcap2-bin systemd faketime
+                  bird2 frr prometheus graphviz libcap2-bin systemd faketime busybox
 PYTHON := /usr/bin/python3
 JOBS   := -j$(shell nproc)
 

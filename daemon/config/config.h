@@ -12,7 +12,7 @@
 
 #include <sys/socket.h>
 
-#define CONFIG_DEFAULT_SOCKET "/run/clogb/clogbd.sock"
+#define CONFIG_DEFAULT_SOCKET CLOGB_RUN_DIR "/clogb/clogbd.sock"
 #define CONFIG_DEFAULT_PATH "/etc/clogb/clogbd.conf"
 #define CONFIG_DEFAULT_STATE_DIR "/var/lib/clogb"
 

@@ -11,6 +11,7 @@
 struct reader {
     struct config *config;
     char *rest;
+    const char *value; /* on the present line */
     char directory[CONFIG_PATH_SIZE];
     const char *section;
     uint64_t given; /* a bit for each key of the table */
@@ -84,7 +85,10 @@ static char *next_line(char *buffer, int capacity, void *context)
         } else if (*line) {
             reader->failed = check_assignment(reader, line, capacity) < 0;
             snprintf(buffer, (size_t)capacity, "%s", line);
-            return reader->failed ? NULL : buffer;
+            if (reader->failed)
+                return NULL;
+            reader->value = text_trim(strpbrk(line, "=:") + 1);
+            return buffer;
         }
     }
     return NULL;
@@ -125,11 +129,11 @@ static int on_key(void *context, const char *section, const char *name, const ch
     struct reader *reader = context;
     char plain[CONFIG_PATH_SIZE];
 
-    (void)section;
+    (void)section, (void)value; /* inih ends a value at " ;", even within quotes */
     snprintf(plain, sizeof(plain), "%s", name);
     for (char *underscore = plain; (underscore = strchr(underscore, '_'));)
         *underscore = '-';
-    reader->failed = take_key(reader, text_lower(plain), value) < 0;
+    reader->failed = take_key(reader, text_lower(plain), reader->value) < 0;
     return !reader->failed;
 }
 

@@ -95,6 +95,14 @@ int config_finish(struct config *config, char why[WHY_SIZE])
                        config->path);
     if (plugin_settings_check(&config->plugin, cause) < 0)
         return EXPLAIN(why, -EINVAL, "%s: %s", config->path, cause);
+#ifdef CLOGB_SMALL
+    if (config->plugin.engine[0] || config->metrics.ss_family != AF_UNSPEC)
+        return EXPLAIN(why, -ENOTSUP,
+                       "%s: this clogbd was built with SMALL=1, which leaves out the %s; remove "
+                       "that key, or use a full build",
+                       config->path,
+                       config->plugin.engine[0] ? "plugin's engine" : "metrics server");
+#endif
     if (!config->auth && config->key_file[0])
         return EXPLAIN(why, -EINVAL, "%s: key-file and auth = no exclude each other; remove one",
                        config->path);

@@ -12,9 +12,14 @@ enum {
 
 struct exporter;
 
+#ifndef CLOGB_SMALL
 int exporter_open(struct exporter **exporter, struct event_base *base,
                   const struct sockaddr_storage *address, struct answer_sources *sources,
                   char why[WHY_SIZE]);
 void exporter_close(struct exporter *exporter);
+#else /* left out, and the configuration refuses an address */
+#define exporter_open(exporter, base, address, sources, why) ((void)(base), (void)(why), -1)
+#define exporter_close(...) ((void)0)
+#endif
 
 #endif

@@ -29,7 +29,7 @@ static void trace(const struct paths *paths, const struct spf_tree *tree, uint32
 
     for (node = end; node->parent != NONE; node = &tree->nodes[node->parent])
         hops++;
-    path->hop_count = min_u64(hops, MESH_MAX_HOPS);
+    path->hop_count = min_size(hops, MESH_MAX_HOPS);
     path->weight = end->distance;
     path->delivery = 1;
     for (node = end; hops--; node = &tree->nodes[node->parent]) {

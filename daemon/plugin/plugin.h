@@ -9,6 +9,7 @@
 struct plugin;
 struct event_base;
 
+#ifndef CLOGB_SMALL
 /* The OSPF daemon need not be running yet. */
 int plugin_open(struct plugin **plugin, struct event_base *base,
                 const struct plugin_settings *settings, const char *state_dir, char why[WHY_SIZE]);
@@ -19,5 +20,11 @@ void plugin_update(struct plugin *plugin, const struct mesh *mesh, uint64_t now_
 bool plugin_problem(const struct plugin *plugin, char what[WHY_SIZE], char cure[WHY_SIZE]);
 /* Gives the operator's costs back, waiting a few seconds at the most. */
 void plugin_close(struct plugin *plugin);
+#else /* left out, and the configuration refuses an engine */
+#define plugin_open(...) (-1)
+#define plugin_update(...) ((void)0)
+#define plugin_problem(...) false
+#define plugin_close(...) ((void)0)
+#endif
 
 #endif

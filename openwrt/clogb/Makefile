@@ -52,7 +52,7 @@ endef
 
 # Older releases have no /run in memory.
 MAKE_FLAGS += RUNDIR=/var/run
-MAKE_FLAGS += SMALL=$(if $(CONFIG_CLOGB_FULL),,1) SYSTEMD=no CLANG=$(CLANG) \
+MAKE_FLAGS += SMALL=$(if $(CONFIG_CLOGB_FULL),,1) CLANG=$(CLANG) \
 	LLVM_STRIP=$(LLVM_STRIP) PKG_CFLAGS="-isystem $(STAGING_DIR)/usr/include/libnl3"
 
 define Build/Compile

@@ -124,7 +124,7 @@ static struct world *wide_world(uint64_t seed)
     uint32_t routers = 4 + (uint32_t)(seed % 5);
     struct topology topology;
 
-    graph_scattered(&topology, routers, routers + seed % 3, false, seed);
+    graph_scattered(&topology, routers, routers + (size_t)(seed % 3), false, seed);
     for (size_t link = 0; link < 1 + seed / 2 % 3; link++)
         graph_join(&topology, topology.links[link].a, topology.links[link].b);
 

@@ -1,0 +1,21 @@
+# `make SMALL=1` builds for little flash: for size, and with no plugin or metrics server.
+ifneq ($(SMALL),)
+ALL_CPPFLAGS += -DCLOGB_SMALL
+ALL_CFLAGS += -Os -flto -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables \
+              -Wl,--gc-sections
+endif
+
+# Changing SMALL rebuilds every object.
+VARIANT := $(BUILD)/variant-$(if $(SMALL),small,full)
+$(VARIANT):
+	@mkdir -p $(@D)
+	@rm -f $(BUILD)/variant-*
+	@touch $@
+$(call objects,daemon/*): $(VARIANT)
+.PHONY: $(if $(wildcard $(VARIANT)),,$(VARIANT))
+
+BENCHES += bench-small
+.PHONY: bench-small
+bench-small: bench-tools
+	$(MAKE) -s $(JOBS) SMALL=1 BUILD=$(BUILD)/small $(BUILD)/small/clogbd $(BUILD)/small/clogbctl
+	$(BENCH_PYTHON) tests/bench/small.py $(BUILD)/small
