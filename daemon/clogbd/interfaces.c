@@ -4,6 +4,7 @@
 #include "clogbd/problems.h"
 #include "linux/log.h"
 #include "linux/process.h"
+#include "linux/sysctls.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -11,15 +12,19 @@
 
 enum {
     REATTACH_US = 10 * SECOND, /* it takes the kernel's network lock, so not in a tight loop */
+    REVIEW_US = 2 * SECOND,
     STALL_SHOWN_S = 60,
     SEND_ERROR_SHOWN_S = 30,
-    ADDRESS_GRACE_S = 3, /* duplicate address detection takes up to two seconds */
+    GREETING_GRACE_S = 5, /* for a neighbour to answer the first hellos */
+    ADDRESS_GRACE_S = 3,  /* duplicate address detection takes up to two seconds */
 };
 
 /* A device that the configuration names. */
 struct interface {
     struct mesh_interface mesh; /* as the core was last told */
-    bool ethernet, direct;
+    bool ethernet;
+    bool unaddressed; /* it has no multicast, and no neighbour is known to greet */
+    bool answered;    /* we have had reason to send to some neighbour's own address */
     bool borrowed_v6; /* it has no IPv6 address, and uses the router's */
     struct udp_socket *sockets[IP_FAMILIES];
     int socket_error;
@@ -36,6 +41,7 @@ struct interfaces {
     struct interfaces_needs given;
     TAILQ_HEAD(, interface) list;
     char (*drained)[MESH_INTERFACE_NAME_SIZE]; /* names, which outlast their devices */
+    uint64_t review_us;
     uint32_t drained_count, drained_capacity;
 };
 
@@ -119,6 +125,21 @@ static struct ip_address borrow_address(const struct interfaces *interfaces, uin
     return address;
 }
 
+/* Without multicast, and with no neighbour listed, the addresses may tell who is at the other end.
+ * A point-to-point device sends it whatever it is given, multicast too, unless it has a filter of
+ * its own as WireGuard has. */
+static void find_other_end(const struct device *device, struct mesh_interface *mesh)
+{
+    if (device->multicast || mesh->neighbour_count)
+        return;
+    mesh->multicast = device->direct;
+    for (size_t i = 0; i < device->address_count; i++) {
+        const struct ip_address *other = &device->addresses[i].other_end;
+        if (other->family && mesh->neighbour_count < MESH_MAX_STATIC_NEIGHBOURS)
+            mesh->neighbours[mesh->neighbour_count++] = *other;
+    }
+}
+
 /* False if the device takes no part. */
 static bool describe(const struct interfaces *interfaces, const struct device *device,
                      struct mesh_interface *mesh, bool *borrowed_v6)
@@ -127,6 +148,7 @@ static bool describe(const struct interfaces *interfaces, const struct device *d
         .index = device->index,
         .up = device->up,
         .multicast = device->multicast,
+        .direct = device->direct,
         .kind = device->kind,
         .mtu = device->mtu,
         .drained = find_drained(interfaces, device->name) != NULL,
@@ -134,6 +156,7 @@ static bool describe(const struct interfaces *interfaces, const struct device *d
     memcpy(mesh->name, device->name, sizeof(mesh->name));
     if (device->loopback || !config_apply_rules(interfaces->given.config, mesh))
         return false;
+    find_other_end(device, mesh);
     mesh->ipv4 = choose_address(device, IP_V4, mesh);
     if (!mesh->ipv4.family)
         mesh->ipv4 = borrow_address(interfaces, IP_V4, mesh);
@@ -141,15 +164,19 @@ static bool describe(const struct interfaces *interfaces, const struct device *d
     *borrowed_v6 = !mesh->ipv6.family;
     if (*borrowed_v6)
         mesh->ipv6 = borrow_address(interfaces, IP_V6, mesh);
+    /* The setting is gone if the kernel has no IPv6, or the MTU is too small for it. */
+    if (*borrowed_v6 && sysctl_get("ipv6", device->name, "disable_ipv6") != 0)
+        mesh->lacks = family_bit(IP_V6);
     return true;
 }
 
 static bool same(const struct mesh_interface *a, const struct mesh_interface *b)
 {
     return strcmp(a->name, b->name) == 0 && a->up == b->up && a->multicast == b->multicast &&
-           a->kind == b->kind && a->mtu == b->mtu && ip_address_equal(&a->ipv4, &b->ipv4) &&
-           ip_address_equal(&a->ipv6, &b->ipv6) && a->cost == b->cost && a->backup == b->backup &&
-           a->drained == b->drained && a->neighbour_count == b->neighbour_count &&
+           a->lacks == b->lacks && a->kind == b->kind && a->mtu == b->mtu &&
+           ip_address_equal(&a->ipv4, &b->ipv4) && ip_address_equal(&a->ipv6, &b->ipv6) &&
+           a->cost == b->cost && a->backup == b->backup && a->drained == b->drained &&
+           a->neighbour_count == b->neighbour_count &&
            memcmp(a->neighbours, b->neighbours, sizeof(a->neighbours)) == 0;
 }
 
@@ -245,7 +272,8 @@ static void update(struct interfaces *interfaces, struct mesh *core, const struc
     bool grew = mesh.mtu > interface->mesh.mtu;
     reach(interfaces, interface, false);
     interface->mesh = mesh;
-    interface->direct = device->direct;
+    interface->unaddressed = !device->multicast && !mesh.neighbour_count;
+    interface->answered &= mesh.up;
     interface->changed_us = process_now_us();
     interface->borrowed_v6 = borrowed_v6;
     interface->send_error = 0;
@@ -272,6 +300,7 @@ void interfaces_send(struct interfaces *interfaces, const struct mesh_datagram *
 
     if (!socket)
         return;
+    interface->answered |= datagram->to.family != IP_NONE;
 
     /* Other errors are losses, which the core finds for itself. ENOKEY is WireGuard's. */
     int result = udp_send(socket, datagram);
@@ -308,6 +337,19 @@ int interfaces_drain(struct interfaces *interfaces, struct mesh *core, const cha
     log_info("%s: %s", name, drained ? "drained" : "no longer drained");
     interfaces_update(interfaces, core, false);
     return 0;
+}
+
+void interfaces_review(struct interfaces *interfaces, struct mesh *core, uint64_t now_us)
+{
+    if (now_us < interfaces->review_us)
+        return;
+    interfaces->review_us = now_us + REVIEW_US;
+    for (struct interface *each = TAILQ_FIRST(&interfaces->list), *next; each; each = next) {
+        const struct device *device = devices_find(interfaces->given.devices, each->mesh.index);
+        next = TAILQ_NEXT(each, entry);
+        if (device && device->direct && each->borrowed_v6)
+            update(interfaces, core, device, false);
+    }
 }
 
 void interfaces_tick(struct interfaces *interfaces, uint64_t now_us)
@@ -347,7 +389,14 @@ bool interfaces_direct(const struct interfaces *interfaces, uint32_t index)
 {
     const struct interface *interface = find(interfaces, index);
 
-    return interface && interface->direct;
+    return interface && interface->mesh.direct;
+}
+
+bool interfaces_carry(const struct interfaces *interfaces, uint32_t index, uint8_t family)
+{
+    const struct interface *interface = find(interfaces, index);
+
+    return interface && !(interface->mesh.lacks & family_bit(family));
 }
 
 bool interfaces_all_counted(const struct interfaces *interfaces)
@@ -375,11 +424,14 @@ static void list_contact(const struct interface *interface, struct control_facts
 
     if (!mesh->up)
         return;
-    if (!mesh->multicast && !mesh->neighbour_count && !mesh->ipv4.family && !mesh->ipv6.family)
-        problems_add(facts, "no-multicast", "give neighbour = ADDRESS in its [interface] section",
-                     "%s has neither multicast nor an address, so no neighbour can be found",
+    if (interface->unaddressed && !interface->answered &&
+        !problems_recent(interface->changed_us, GREETING_GRACE_S))
+        problems_add(facts, "no-multicast",
+                     "give it an address in a /30, /31 or /127, or neighbour = ADDRESS in its "
+                     "[interface] section",
+                     "%s has no multicast and its other end is not known, so no neighbour is found",
                      mesh->name);
-    else if (!mesh->ipv4.family && !mesh->ipv6.family &&
+    else if (!mesh->ipv4.family && !mesh->ipv6.family && !interface->unaddressed &&
              !problems_recent(interface->changed_us, ADDRESS_GRACE_S))
         problems_add(facts, "no-address", "give it an address, or enable IPv6 on it",
                      "%s has no address to send from", mesh->name);

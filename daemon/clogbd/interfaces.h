@@ -28,11 +28,15 @@ void interfaces_remove(struct interfaces *interfaces, struct mesh *core, uint32_
 int interfaces_drain(struct interfaces *interfaces, struct mesh *core, const char *name,
                      bool drained, char why[WHY_SIZE]);
 void interfaces_send(struct interfaces *interfaces, const struct mesh_datagram *datagram);
+/* The kernel says nothing when IPv6 is switched on or off on a device that has no address of it. */
+void interfaces_review(struct interfaces *interfaces, struct mesh *core, uint64_t now_us);
 void interfaces_tick(struct interfaces *interfaces, uint64_t now_us);
 
 bool interfaces_has(const struct interfaces *interfaces, uint32_t index);
 /* Whether it is in use, and has no link-layer addresses. */
 bool interfaces_direct(const struct interfaces *interfaces, uint32_t index);
+/* Whether it is in use, and has that family switched on. */
+bool interfaces_carry(const struct interfaces *interfaces, uint32_t index, uint8_t family);
 bool interfaces_all_counted(const struct interfaces *interfaces);
 void interfaces_report(const struct interfaces *interfaces, struct control_facts *facts);
 

@@ -151,6 +151,23 @@ static size_t find_address(const struct device *device, const struct device_addr
     return at;
 }
 
+/* `peer` is the address itself unless the kernel was told of one. */
+static struct ip_address other_end(struct ip_address own, struct ip_address peer, uint8_t length)
+{
+    size_t size = ip_size(own.family), host_bits = 8 * size - length;
+    uint8_t *last = &peer.bytes[size - 1];
+
+    if (!ip_address_equal(&own, &peer))
+        return peer;
+    if (host_bits == 1)
+        *last ^= 1;
+    else if (host_bits == 2 && (*last % 4 == 1 || *last % 4 == 2))
+        *last ^= 3;
+    else
+        return (struct ip_address){0};
+    return peer;
+}
+
 static void take_address(struct devices *devices, struct nlmsghdr *message)
 {
     const struct ifaddrmsg *header = nlmsg_data(message);
@@ -169,6 +186,7 @@ static void take_address(struct devices *devices, struct nlmsghdr *message)
     struct device_address address = {
         .address = local.family ? local : peer,
         .connected = ip_prefix_of(&peer, header->ifa_prefixlen),
+        .other_end = other_end(local.family ? local : peer, peer, header->ifa_prefixlen),
         .link_local = header->ifa_scope == RT_SCOPE_LINK,
         .seen = true,
     };

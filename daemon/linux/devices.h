@@ -11,7 +11,8 @@ struct event_base;
 
 struct device_address {
     struct ip_address address;
-    struct ip_prefix connected; /* its subnet, or its peer */
+    struct ip_prefix connected;  /* its subnet, or its peer */
+    struct ip_address other_end; /* the peer, or the only other host of the subnet; or no family */
     bool link_local;
     bool seen;
 };
