@@ -1,6 +1,6 @@
 # `make SMALL=1` builds for little flash: for size, and with no plugin or metrics server.
 ifneq ($(SMALL),)
-ALL_CPPFLAGS += -DCLOGB_SMALL
+ALL_CPPFLAGS += -DSMALL_BUILD
 ALL_CFLAGS += -Os -flto -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables \
               -Wl,--gc-sections
 endif

@@ -95,7 +95,7 @@ int config_finish(struct config *config, char why[WHY_SIZE])
                        config->path);
     if (plugin_settings_check(&config->plugin, cause) < 0)
         return EXPLAIN(why, -EINVAL, "%s: %s", config->path, cause);
-#ifdef CLOGB_SMALL
+#ifdef SMALL_BUILD
     if (config->plugin.engine[0] || config->metrics.ss_family != AF_UNSPEC)
         return EXPLAIN(why, -ENOTSUP,
                        "%s: this clogbd was built with SMALL=1, which leaves out the %s; remove "

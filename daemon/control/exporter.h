@@ -12,7 +12,7 @@ enum {
 
 struct exporter;
 
-#ifndef CLOGB_SMALL
+#ifndef SMALL_BUILD
 int exporter_open(struct exporter **exporter, struct event_base *base,
                   const struct sockaddr_storage *address, struct answer_sources *sources,
                   char why[WHY_SIZE]);

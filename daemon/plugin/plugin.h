@@ -9,7 +9,7 @@
 struct plugin;
 struct event_base;
 
-#ifndef CLOGB_SMALL
+#ifndef SMALL_BUILD
 /* The OSPF daemon need not be running yet. */
 int plugin_open(struct plugin **plugin, struct event_base *base,
                 const struct plugin_settings *settings, const char *state_dir, char why[WHY_SIZE]);
