@@ -3,6 +3,7 @@
 #include "clogbctl/table.h"
 
 #include <math.h>
+#include <string.h>
 
 static const struct column columns[] = {
     {"LINK", COLUMN_NAME},
@@ -87,6 +88,42 @@ static void add_unmeasured(struct table *table, json_object *link)
         table_text(table, "");
 }
 
+static struct figure as_whole(double value)
+{
+    struct figure figure;
+
+    snprintf(figure.text, sizeof(figure.text), "%.0f", value);
+    return figure;
+}
+
+/* A driver may leave any of them out. */
+static void add_radio(struct table *table, json_object *radio)
+{
+    static const struct {
+        const char *key, *label, *unit;
+        struct figure (*show)(double value);
+    } FIGURES[] = {
+        {"width_bits_per_s", "carries", "bit/s", as_amount},
+        {"rate_bits_per_s", "rate", "bit/s", as_amount},
+        {"signal_dbm", "signal", " dBm", as_whole},
+        {"retry_share", "retries", "", as_percent},
+        {"failure_share", "given up", "", as_percent},
+        {"airtime_share", "airtime", "", as_percent},
+        {"backlog_bytes", "queue", " bytes", as_whole},
+    };
+    char note[256] = "";
+
+    for (size_t i = 0; i < sizeof(FIGURES) / sizeof(*FIGURES); i++) {
+        size_t used = strlen(note);
+        if (get(radio, FIGURES[i].key))
+            snprintf(note + used, sizeof(note) - used, "%s %s %s%s",
+                     used ? "," : "radio:", FIGURES[i].label,
+                     FIGURES[i].show(get_number(radio, FIGURES[i].key)).text, FIGURES[i].unit);
+    }
+    if (note[0])
+        table_note(table, PLAIN, note);
+}
+
 static void add_link(struct table *table, json_object *link)
 {
     bool up = text_is(link, "state", "up");
@@ -95,6 +132,7 @@ static void add_link(struct table *table, json_object *link)
     if (up) {
         add_outward(table, link);
         add_inward(table, link);
+        add_radio(table, get(link, "radio"));
     } else {
         add_unmeasured(table, link);
     }

@@ -5,6 +5,7 @@
 #include "clogbd/identity.h"
 #include "clogbd/notify.h"
 #include "clogbd/problems.h"
+#include "clogbd/radios.h"
 #include "clogbd/stop.h"
 #include "config/config_keys.h"
 #include "linux/log.h"
@@ -43,6 +44,7 @@ struct daemon {
     struct plugin *plugin;
     struct interfaces *interfaces;
     struct forwarding *forwarding;
+    struct radios radios;
     struct problems_logged logged;
     struct stop stop;
 };
@@ -394,6 +396,7 @@ static void finish(struct daemon *daemon)
     if (daemon->mesh)
         mesh_free(daemon->mesh);
     floor_close(daemon->floor);
+    radios_close(&daemon->radios);
     forwarding_free(daemon->forwarding);
     interfaces_free(daemon->interfaces);
     routing_close(daemon->routing);
@@ -435,6 +438,7 @@ static void do_chores(struct daemon *daemon, uint64_t now_us)
         replace_core(daemon, fresh, now_us);
     identity_tick(daemon->identity, daemon->mesh, now_us);
     interfaces_tick(daemon->interfaces, now_us);
+    radios_tick(&daemon->radios, daemon->devices, daemon->mesh);
     routing_tick(daemon->routing, daemon->mesh, now_us);
     on_facts(daemon, &facts);
     problems_log(&daemon->logged, &facts);

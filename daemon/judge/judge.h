@@ -9,9 +9,11 @@
 
 #include "base/bytes.h"
 #include "judge/belief.h"
+#include "judge/radio.h"
 
 struct subject {
     enum medium kind;
+    struct radio radio;
     struct congestion congestion;
     struct belief belief;
 };

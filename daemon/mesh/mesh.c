@@ -317,6 +317,18 @@ void mesh_remove_interface(struct mesh *mesh, uint32_t index)
     *place = mesh->interfaces[--mesh->interface_count];
 }
 
+void mesh_set_radio(struct mesh *mesh, uint32_t interface, const struct ip_address *address,
+                    const struct radio_sample *sample, uint64_t time_us)
+{
+    struct neighbour *each;
+
+    for (uint32_t at = 0; (each = next_neighbour(mesh, &at));) {
+        if (each->link.interface->index == interface &&
+            ip_address_equal(&each->link.address, address))
+            radio_update(&each->subject.radio, sample, time_us);
+    }
+}
+
 void mesh_overflowed(struct mesh *mesh)
 {
     mesh->station.blind_until_us = mesh->station.now_us + BLIND_US;

@@ -11,6 +11,7 @@
 #define CLOGB_MESH_MESH_H
 
 #include "judge/outcomes.h"
+#include "judge/radio.h"
 #include "link/interface.h"
 #include "paths/terms.h"
 #include "wire/datagram.h"
@@ -106,6 +107,9 @@ int mesh_announce(struct mesh *mesh, const struct ip_prefix *prefixes, size_t co
 int mesh_announce_at(struct mesh *mesh, const struct ip_prefix *prefix, uint32_t weight);
 
 void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint64_t now_us);
+/* What the driver said at that time of the way to the neighbour with that address. */
+void mesh_set_radio(struct mesh *mesh, uint32_t interface, const struct ip_address *address,
+                    const struct radio_sample *sample, uint64_t time_us);
 /* The host's socket dropped packets, which is no fault of any link. */
 void mesh_overflowed(struct mesh *mesh);
 /* Does what is due, and returns when to call it again. */

@@ -83,6 +83,8 @@ static void describe_measures(const struct mesh *mesh, const struct neighbour *n
         view->reverse_weight = record_at(database, back)->weight;
         view->reverse_delivery = (double)record_at(database, back)->delivery / WIRE_CERTAIN;
     }
+    view->has_radio = neighbour->subject.radio.sampled_us;
+    view->radio = radio_describe(&neighbour->subject.radio);
     view->rtt_us = (uint32_t)link->meter.rtt_us;
     view->capacity_bits_per_s = congestion->capacity_bits_per_s;
     if (neighbour->state != MESH_LINK_UP) {

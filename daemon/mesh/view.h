@@ -55,6 +55,8 @@ struct mesh_link {
     double packets_per_s, bits_per_s, reverse_packets_per_s, reverse_bits_per_s; /* users' */
     double capacity_bits_per_s; /* what it carried when last seen full; 0 if unknown */
     double distrust;            /* recent failures, which slow the link's return */
+    bool has_radio;             /* the host reports on it */
+    struct radio_view radio;
     /* Totals towards the neighbour. Packets that were only overtaken are not lost. */
     uint64_t packets_sent, packets_lost, probes_sent, probes_lost;
     uint64_t not_forwarded, queue_drops, weight_changes;

@@ -4,6 +4,7 @@
 #include "sim/network/graphs.h"
 #include "sim/network/rivals.h"
 #include "sim/network/scenarios.h"
+#include "sim/network/wifi.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -22,7 +23,7 @@ struct request {
     const char *topology, *scenario, *recordings[2];
     uint64_t routers, seed, flows;
     double seconds, from_s, drift, rate, average_packets, average_s;
-    int learner;
+    int learner, radio;
     bool json, events, list;
 };
 
@@ -50,6 +51,8 @@ static enum flags_result parse(struct request *request, int argc, char **argv)
          .number = &request->rate, .min = 0.01, .max = 1e6},
         {"learner", "NAME", "what judges the links (full)", .choice = &request->learner,
          .choices = RIVAL_NAMES},
+        {"radio", "NAME", "what routers know of radio links (statistics)",
+         .choice = &request->radio, .choices = WIFI_NEWS_NAMES},
         {"average-packets", "N", "the moving average's memory (2000)",
          .number = &request->average_packets, .min = 1, .max = 1e9},
         {"average-seconds", "S", "the same in time (20)", .number = &request->average_s,
@@ -183,6 +186,7 @@ static int simulate(const struct request *request, struct scenario scenario,
     }
     if (request->rate > 0)
         scenario.packets_per_s = request->rate * (scenario.flows ? scenario.flows : 1);
+    scenario.radio_news = request->radio;
     trial.options.method = &rival.method;
     trial.on_event = request->events ? print_event : NULL;
     trial.on_progress = isatty(STDERR_FILENO) && !request->events ? print_progress : NULL;

@@ -14,11 +14,16 @@ struct pair {
     uint32_t a, b;
 };
 
+void graph_apart(struct topology *topology, uint32_t routers)
+{
+    *topology = (struct topology){.routers = routers, .names = sim_zeroed(routers, sizeof(char *))};
+}
+
 void graph_ring(struct topology *topology, uint32_t routers, double delivery)
 {
-    *topology = (struct topology){.routers = routers, .link_count = routers};
+    graph_apart(topology, routers);
+    topology->link_count = routers;
     topology->links = sim_zeroed(routers, sizeof(*topology->links));
-    topology->names = sim_zeroed(routers, sizeof(char *));
     for (uint32_t a = 0; a < routers; a++) {
         topology->links[a] = (struct topology_link){
             .a = a, .b = (a + 1) % routers, .delivery = {delivery, delivery}};

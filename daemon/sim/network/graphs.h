@@ -6,6 +6,8 @@
 
 #include <stdbool.h>
 
+/* With no links yet. */
+void graph_apart(struct topology *topology, uint32_t routers);
 void graph_ring(struct topology *topology, uint32_t routers, double delivery);
 /* Adds a perfect link, beside any that the two have. */
 void graph_join(struct topology *topology, uint32_t a, uint32_t b);

@@ -132,6 +132,17 @@ static uint64_t enqueue(struct hop *hop, uint32_t size)
     return hop->free_us;
 }
 
+static uint64_t send_by_radio(struct hop *hop, const struct packet *packet)
+{
+    struct world *world = hop->from->world;
+    bool crowded;
+    uint64_t leaves_us =
+        air_send(&hop->air, packet->size, !packet->flow, &crowded, &world->random, world->now_us);
+
+    hop->totals[CLOGB_TX].dropped += crowded && hop->is.own_queue;
+    return leaves_us;
+}
+
 static bool is_dropped(struct hop *hop, const struct packet *packet)
 {
     const struct conditions *is = &hop->is;
@@ -151,7 +162,8 @@ static void transmit(struct hop *hop, struct packet *packet)
     hop->totals[CLOGB_TX].backlog_bytes = hop->is.own_queue ? (uint32_t)backlog_bytes(hop) : 0;
     count(hop, CLOGB_TX, packet);
 
-    uint64_t leaves_us = enqueue(hop, packet->size);
+    uint64_t leaves_us =
+        hop->air.channel_free_us ? send_by_radio(hop, packet) : enqueue(hop, packet->size);
     if (!leaves_us || is_dropped(hop, packet)) {
         finish(world, packet, false);
         return;
@@ -207,5 +219,6 @@ double hop_delivery(const struct hop *hop, uint32_t size)
 {
     if (!hop->interface.index || (hop->is.drops_over && size > hop->is.drops_over))
         return 0;
-    return hop->is.delivery * hop->is.traffic_delivery;
+    return hop->is.delivery * hop->is.traffic_delivery *
+           (hop->air.channel_free_us ? air_delivery(&hop->air) : 1);
 }

@@ -1,6 +1,7 @@
 #include "sim/network/scenarios.h"
 
 #include "sim/network/node.h"
+#include "sim/network/wifi.h"
 
 #include <math.h>
 #include <string.h>
@@ -298,6 +299,18 @@ const struct scenario SCENARIOS[] = {
      .seconds = 90},
     {"newcomers", "a short cut keeps appearing, and fades after some 8 s", .fault = pass_by,
      .amount = 8, .ring = 3, .destination = 1, .packets_per_s = 500, .seconds = 120},
+
+    {"wifi-slow", "a bulk transfer; a radio link is clean and slow, and two hops are fast",
+     .build = wifi_build_shortcut, .amount = -85, .ring = 3, .destination = 1, .bulk = true,
+     .seconds = 10},
+    {"wifi-fast", "the same, but the direct link carries more than those two",
+     .build = wifi_build_shortcut, .amount = -69, .ring = 3, .destination = 1, .bulk = true,
+     .seconds = 10},
+    {"wifi-field", "four bulk transfers among ten radios on one channel",
+     .graph = wifi_graph_field, .build = wifi_build_field, .flows = 4, .bulk = true, .seconds = 10},
+    {"wifi-fades", "a radio link keeps fading away, beside a slow way round",
+     .build = wifi_build_fades, .fault = wifi_fade, .amount = -70, .ring = 3, .destination = 1,
+     .packets_per_s = 200, .seconds = 90},
     {0},
 };
 

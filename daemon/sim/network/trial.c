@@ -199,9 +199,9 @@ static void measure(struct stage *stage)
     world->control_bytes = world->looped = 0;
     stage->end_us = world->now_us + microseconds(whole_s);
     set_measuring(stage, true);
-    if (scenario->bulk) {
-        stage->flows->packets_per_s = 0;
-        flow_start(world, stage->flows);
+    for (uint32_t i = 0; i < stage->flow_count && scenario->bulk; i++) {
+        stage->flows[i].packets_per_s = 0;
+        flow_start(world, &stage->flows[i]);
     }
     for (int i = 0; i < 2 && stage->players[i].steps; i++)
         steps_play(world, &stage->players[i]);
@@ -235,7 +235,10 @@ void trial_run(const struct trial *trial, struct figures *figures)
     struct topology ring = {0};
 
     if (!stage.topology) {
-        graph_ring(&ring, (uint32_t)either(trial->scenario->ring, 7), 1);
+        if (trial->scenario->graph)
+            trial->scenario->graph(&ring, trial->seed);
+        else
+            graph_ring(&ring, (uint32_t)either(trial->scenario->ring, 7), 1);
         stage.topology = &ring;
     }
     stage.world = world_new(stage.topology, &trial->options, trial->seed);

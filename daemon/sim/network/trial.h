@@ -12,17 +12,19 @@ struct stage;
  * second, 10 s to settle and 20 s measured. */
 struct scenario {
     const char *name, *about;
-    void (*build)(struct stage *stage);   /* before the routers start */
-    void (*prepare)(struct stage *stage); /* before the settling time */
-    void (*fault)(struct stage *stage);   /* may take time, with stage_wait() */
-    double amount;                        /* for those three to use */
+    void (*graph)(struct topology *topology, uint64_t seed); /* in place of the ring */
+    void (*build)(struct stage *stage);                      /* before the routers start */
+    void (*prepare)(struct stage *stage);                    /* before the settling time */
+    void (*fault)(struct stage *stage);                      /* may take time, with stage_wait() */
+    double amount;                                           /* for those three to use */
     uint32_t ring, destination;
     /* From the fault on, router 0's two links play what these make, or the trial's recordings. */
     steps_generator *generators[2];
     bool first_hop; /* the fault strikes the first hop in use, not the last */
-    bool bulk;      /* one bulk transfer, from the fault on */
+    bool bulk;      /* each flow is a bulk transfer, from the fault on */
     uint32_t flows; /* if not 0, so many between random routers, which share the rate */
     uint32_t size;
+    int radio_news; /* see wifi.h */
     double packets_per_s;
     double settle_s, seconds;
 };
@@ -50,7 +52,9 @@ struct stage {
     struct hop *spare; /* another way into the first flow's destination */
     struct steps made[2];
     struct player players[2];
-    double *drift; /* each hop's, in logits */
+    double *drift;               /* each hop's, in logits; or a radio's, in dB */
+    struct clogb_random weather; /* for radios, so that every way of judging meets the same */
+    uint64_t channels_free_us[2];
 
     struct flow *flows;
     uint32_t flow_count;

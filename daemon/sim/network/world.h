@@ -15,6 +15,7 @@
 #include "clogb/random.h"
 #include "mesh/view.h"
 #include "sim/network/agenda.h"
+#include "sim/network/air.h"
 #include "sim/topology.h"
 
 /* Destinations are the routers' own addresses, then these, which any router may announce: some
@@ -44,6 +45,7 @@ struct hop {
     struct node *from, *to;
     struct hop *back;
     struct mesh_interface interface; /* at `from`; its index is 0 while unplugged */
+    struct air air;                  /* for a radio, in place of the rate and the queue */
     bool in_outage;
     uint64_t outage_flips_us, free_us;
     uint64_t arrival_us; /* of the last packet, before any jitter */

@@ -34,6 +34,8 @@ static struct limits {
     {"stalls", 300, ANY, ANY, 60, 0},     {"drive", 1000, ANY, ANY, 60, 0},
     {"dish", 1000, ANY, ANY, 60, 0},      {"fading", 1000, ANY, ANY, 60, 0},
     {"squeeze", 2000, ANY, ANY, 60, 0},   {"newcomers", 1000, ANY, ANY, 60, 0},
+    {"wifi-slow", ANY, ANY, ANY, 60, 1},  {"wifi-fast", ANY, ANY, ANY, 60, 1},
+    {"wifi-field", ANY, ANY, ANY, 60, 1}, {"wifi-fades", 1000, ANY, ANY, 60, 0},
 };
 
 enum {
