@@ -31,7 +31,8 @@ static bool is_stale(const struct sockaddr_un *address)
     if (fd < 0)
         return false;
 
-    bool stale = connect(fd, address, sizeof(*address)) < 0 && errno == ECONNREFUSED;
+    bool stale = connect(fd, (const struct sockaddr *)address, sizeof(*address)) < 0 &&
+                 errno == ECONNREFUSED;
 
     close(fd);
     return stale;
@@ -75,7 +76,8 @@ int socketfile_open(struct socketfile *file, const char *path, char why[WHY_SIZE
 
     /* Nobody can connect before listen(), so the file is never open to all. */
     file->fd = new_socket();
-    if (file->fd >= 0 && bind(file->fd, &file->address, sizeof(file->address)) == 0 &&
+    if (file->fd >= 0 &&
+        bind(file->fd, (const struct sockaddr *)&file->address, sizeof(file->address)) == 0 &&
         lstat(path, &info) == 0) {
         file->inode = info.st_ino;
         if (chmod(path, MODE_PRIVATE) == 0 && listen(file->fd, BACKLOG) == 0)

@@ -250,6 +250,16 @@ int udp_send(const struct udp_socket *socket, const struct mesh_datagram *datagr
     return sendmsg(socket->fd, &header, datagram->confirmed ? MSG_CONFIRM : 0) < 0 ? -errno : 0;
 }
 
+/* musl's macro mixes signs. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wsign-conversion"
+#pragma GCC diagnostic ignored "-Wsign-compare"
+static struct cmsghdr *next_item(struct msghdr *header, struct cmsghdr *item)
+{
+    return CMSG_NXTHDR(header, item);
+}
+#pragma GCC diagnostic pop
+
 /* Notes the socket's count of drops too. */
 static struct mesh_datagram unwrap(struct udp_socket *socket, struct mmsghdr *message)
 {
@@ -263,7 +273,7 @@ static struct mesh_datagram unwrap(struct udp_socket *socket, struct mmsghdr *me
         .size = message->msg_len,
     };
 
-    for (struct cmsghdr *item = CMSG_FIRSTHDR(header); item; item = CMSG_NXTHDR(header, item)) {
+    for (struct cmsghdr *item = CMSG_FIRSTHDR(header); item; item = next_item(header, item)) {
         const uint8_t *data = CMSG_DATA(item);
         if (item->cmsg_level == SOL_SOCKET && item->cmsg_type == SO_RXQ_OVFL)
             memcpy(&socket->drops, data, sizeof(socket->drops));

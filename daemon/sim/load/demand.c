@@ -24,7 +24,7 @@ static void join(struct demand *demand, uint32_t a, uint32_t b, struct condition
 {
     struct topology *topology = &demand->topology;
 
-    topology->routers = max_u64(topology->routers, max_u64(a, b) + 1);
+    topology->routers = (size_t)max_u64(topology->routers, max_u64(a, b) + 1);
     free(topology->names);
     topology->names = sim_zeroed(topology->routers, sizeof(char *));
     graph_join(topology, a, b);

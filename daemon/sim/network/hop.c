@@ -2,6 +2,7 @@
 
 #include "sim/network/table.h"
 
+#include <endian.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

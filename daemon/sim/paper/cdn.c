@@ -10,7 +10,6 @@
 #include "sim/paper/world.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -98,8 +97,8 @@ int world_coverage(struct world *world)
     const struct world_settings *settings = &world->settings;
 
     if (settings->pick > settings->servers)
-        return world_fail(world, "--pick is %" PRIu64 "; expected at most --servers, %" PRIu64,
-                          settings->pick, settings->servers);
+        return world_fail(world, "--pick is %zu; expected at most --servers, %zu", settings->pick,
+                          settings->servers);
 
     int err = clogb_coverage_new(&world->problem, settings->servers, settings->users,
                                  settings->pick, !settings->no_user_arms);

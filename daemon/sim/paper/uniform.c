@@ -4,7 +4,6 @@
  */
 #include "sim/paper/world.h"
 
-#include <inttypes.h>
 #include <math.h>
 
 static void draw_features(struct world *world)
@@ -38,8 +37,8 @@ int world_ranking(struct world *world)
     const struct world_settings *settings = &world->settings;
 
     if (settings->pick > settings->arms)
-        return world_fail(world, "--pick is %" PRIu64 "; expected at most --arms, %" PRIu64,
-                          settings->pick, settings->arms);
+        return world_fail(world, "--pick is %zu; expected at most --arms, %zu", settings->pick,
+                          settings->arms);
     return populate(world, clogb_ranking_new(&world->problem, settings->arms, settings->pick));
 }
 
@@ -48,7 +47,7 @@ int world_matching(struct world *world)
     const struct world_settings *settings = &world->settings;
 
     if (settings->users > settings->channels)
-        return world_fail(world, "--users is %" PRIu64 "; expected at most --channels, %" PRIu64,
+        return world_fail(world, "--users is %zu; expected at most --channels, %zu",
                           settings->users, settings->channels);
     return populate(world,
                     clogb_matching_new(&world->problem, settings->users, settings->channels));

@@ -169,7 +169,7 @@ int send_raw(struct fixture *fixture, const struct sockaddr_storage *address, co
     if (address)
         assert_int_equal(connect(fd, (const struct sockaddr *)address, sizeof(*address)), 0);
     else
-        assert_int_equal(connect(fd, &local, sizeof(local)), 0);
+        assert_int_equal(connect(fd, (const struct sockaddr *)&local, sizeof(local)), 0);
     assert_int_equal(write(fd, text, strlen(text)), strlen(text));
     spin(fixture);
     return fd;

@@ -127,7 +127,7 @@ static void test_only_a_stale_socket_is_replaced(void **state)
     int fd = socket(AF_UNIX, SOCK_STREAM, 0);
 
     memcpy(address.sun_path, fixture->path, sizeof(fixture->path));
-    assert_int_equal(bind(fd, &address, sizeof(address)), 0);
+    assert_int_equal(bind(fd, (const struct sockaddr *)&address, sizeof(address)), 0);
     close(fd);
     assert_int_equal(open_again(fixture, &fixture->control), 0);
     assert_answer(fixture, "status\n", "\"ok\":true");
@@ -148,7 +148,7 @@ static void test_the_socket_is_for_one_group_at_most(void **state)
     assert_int_equal(control_configure(fixture->control, &fixture->settings, why), -ENOENT);
     assert_contains(why, "no-such-group");
     assert_int_equal(stat(fixture->path, &info), 0);
-    assert_int_equal(info.st_mode & ACCESSPERMS, 0660);
+    assert_int_equal(info.st_mode & 0777, 0660);
     assert_int_equal(info.st_gid, getegid());
 }
 
