@@ -16,6 +16,8 @@ enum {
     CHECK_UNKNOWN = 3,
 };
 
+struct table;
+
 struct invocation {
     struct client client;
     struct screen screen;
@@ -43,6 +45,9 @@ void show_why(const struct invocation *call, json_object *choice);
 void show_model(const struct invocation *call, json_object *model);
 void show_topology(const struct invocation *call, json_object *graph);
 void show_undrain(const struct invocation *call, json_object *answer);
+
+/* Below a route's row, or its path's: its source, and its next hops' shares, if it has several. */
+void add_route_notes(struct table *table, json_object *route);
 
 /* Parts that `watch` shows too. */
 void show_verdict(const struct screen *screen, json_object *status);

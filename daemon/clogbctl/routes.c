@@ -9,6 +9,7 @@
 struct keyed_route {
     struct {
         uint8_t ipv6, bytes[sizeof(struct in6_addr)], length;
+        char from[2 * INET6_ADDRSTRLEN];
     } key;
     json_object *route;
 };
@@ -23,6 +24,7 @@ static struct keyed_route key_route(json_object *route)
     keyed.key.ipv6 = strchr(address, ':') != NULL;
     inet_pton(keyed.key.ipv6 ? AF_INET6 : AF_INET, address, keyed.key.bytes);
     keyed.key.length = *slash ? (uint8_t)strtoul(slash + 1, NULL, 10) : 0;
+    snprintf(keyed.key.from, sizeof(keyed.key.from), "%s", get_text(route, "from"));
     return keyed;
 }
 
@@ -59,6 +61,36 @@ json_object *fetch_routes(struct invocation *call)
     return answer;
 }
 
+static const char *in_words(json_object *hop)
+{
+    if (text_is(hop, "reason", "best"))
+        return "it begins the best path";
+    if (text_is(hop, "reason", "equal"))
+        return "the best path was full, and this one is as short";
+    if (text_is(hop, "reason", "detour"))
+        return "the best path was full, and this longer one had room";
+    return get_text(hop, "reason");
+}
+
+void add_route_notes(struct table *table, json_object *route)
+{
+    size_t count = count_items(route, "next_hops");
+    char text[WHY_SIZE];
+
+    if (*get_text(route, "from")) {
+        why_format(text, "only for packets from %s", get_text(route, "from"));
+        table_note(table, PLAIN, text);
+    }
+    for (size_t i = 0; count > 1 && i < count; i++) {
+        json_object *hop = get_item(route, "next_hops", i);
+
+        why_format(text, "%.0f%% to %s on %s%s: %s", 100 * get_number(hop, "share"),
+                   get_text(hop, "neighbour"), get_text(hop, "interface"),
+                   get_flag(hop, "full") ? ", full" : "", in_words(hop));
+        table_note(table, PLAIN, text);
+    }
+}
+
 void show_routes(const struct invocation *call, json_object *answer)
 {
     static const struct column columns[] = {
@@ -88,6 +120,7 @@ void show_routes(const struct invocation *call, json_object *answer)
         table_cell(&table, PLAIN, "%.0f", get_number(route, "hops"));
         table_cell(&table, colour_of_loss(1 - delivery), "%s", as_percent(delivery).text);
         table_text(&table, as_weight(get_number(route, "weight")).text);
+        add_route_notes(&table, route);
     }
     table_print(&table, &call->screen);
 }

@@ -114,6 +114,7 @@ void show_why(const struct invocation *call, json_object *choice)
         return;
     fputc('\n', screen->out);
     add_path(&table, "chosen", chosen);
+    add_route_notes(&table, choice);
     if (runner_up)
         add_path(&table, "runner-up", runner_up);
     table_print(&table, screen);

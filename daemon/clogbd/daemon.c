@@ -378,6 +378,7 @@ static int start(struct daemon *daemon, char why[WHY_SIZE])
     daemon->claim = process_claim_namespace(why);
     if (daemon->claim < 0 || open_kernel(daemon, why) < 0 || open_stages(daemon, why) < 0)
         return -EINVAL;
+    routing_bequeath(daemon->routing, daemon->mesh);
     configure_core(daemon);
     if (update_prefixes(daemon) < 0)
         return EXPLAIN(why, -ENOMEM, "cannot hold the announced prefixes; announce fewer");
@@ -418,6 +419,7 @@ static void replace_core(struct daemon *daemon, struct mesh *fresh, uint64_t now
     mesh_free(daemon->mesh);
     daemon->mesh = fresh;
     routing_disown(daemon->routing);
+    routing_bequeath(daemon->routing, fresh);
     configure_core(daemon);
     update_prefixes(daemon);
     interfaces_update(daemon->interfaces, daemon->mesh, true);

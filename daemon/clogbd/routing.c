@@ -18,6 +18,7 @@
 enum {
     RETRY_US = 2 * SECOND, /* of refused routes; what is known to help retries them at once */
     REST_TICKS = 5,        /* of that length: no search for shares pauses for so long */
+    HALF = 1,              /* the length of a source in repeat_for_sources() */
     SURVEY_TICKS = 3,      /* the kernel does not tell when a tunnel's far end moves */
 };
 
@@ -92,9 +93,10 @@ int routing_open(struct routing **opened, const struct routing_needs *needs, cha
         return EXPLAIN(why, -ENOMEM, "out of memory");
     *routing =
         (struct routing){.config = config, .devices = needs->devices, .counters = needs->counters};
-    routing->tables = (struct tables){.config = config,
-                                      .devices = needs->devices,
-                                      .owner = {protocol, config->table, config->metric}};
+    routing->tables = (struct tables){
+        .config = config,
+        .devices = needs->devices,
+        .owner = {.protocol = protocol, .table = config->table, .metric = config->metric}};
 
     int result = config_mode(config) == MESH_ROUTING ? open_routes(routing) : 0;
     if (result == -EPERM)
@@ -290,11 +292,11 @@ static void repeat_for_sources(struct routing *routing, const struct ip_prefix *
         prefix_set_add(&routing->sourced, &destination);
         prefix_set_sort(&routing->sourced);
     }
-    if (prefix->from.length == 1 || !prefix_set_has(&routing->sourced, &destination))
+    if (prefix->from.length == HALF || !prefix_set_has(&routing->sourced, &destination))
         return;
 
     bool wanted = routes_wish(routing->routes, &key, &hops);
-    key.prefix.from.length = 1;
+    key.prefix.from.length = HALF;
     routes_want(routing->routes, &key, wanted ? &hops : NULL);
     key.prefix.from.bytes[0] = 0x80;
     routes_want(routing->routes, &key, wanted ? &hops : NULL);
@@ -419,6 +421,18 @@ void routing_disown(struct routing *routing)
     prefix_set_free(&routing->underlay.pinned);
     routing->shadows.settled = false;
     memset(routing->shadows.defaults, 0, sizeof(routing->shadows.defaults));
+}
+
+static void bequeath(void *mesh, const struct ip_prefix *prefix)
+{
+    if (prefix->from.length != HALF)
+        mesh_inherit(mesh, prefix);
+}
+
+void routing_bequeath(const struct routing *routing, struct mesh *mesh)
+{
+    if (routing->routes)
+        routes_list_inherited(routing->routes, bequeath, mesh);
 }
 
 void routing_settle(struct routing *routing)

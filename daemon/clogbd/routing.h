@@ -49,6 +49,8 @@ void routing_tick(struct routing *routing, const struct mesh *mesh, uint64_t now
 
 /* Forgets what the core was told and what it wanted. Its routes stay until routing_settle(). */
 void routing_disown(struct routing *routing);
+/* Tells a new core which routes it inherits. */
+void routing_bequeath(const struct routing *routing, struct mesh *mesh);
 void routing_settle(struct routing *routing);
 /* Removes every route of ours before it returns, and restores rules and sysctls. MESH_ROUTING only.
  */

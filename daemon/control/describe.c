@@ -94,6 +94,14 @@ static const struct field route_fields[] = {
     {0},
 };
 
+static const struct field share_fields[] = {
+    FIELD_AS("interface", struct mesh_share, interface_name),
+    FIELD_AS("gateway", struct mesh_share, via.gateway),
+    FIELD(struct mesh_share, neighbour),
+    FIELD(struct mesh_share, full),
+    {0},
+};
+
 static const struct field router_fields[] = {
     FIELD_ID("id", struct mesh_router, id),
     FIELD(struct mesh_router, name),
@@ -187,6 +195,20 @@ static json_object *describe_path(const struct mesh_path *path)
     return object;
 }
 
+static void put_next_hops(json_object *object, const struct mesh_share *shares, size_t count)
+{
+    json_object *list = json_object_new_array();
+
+    for (size_t i = 0; i < count; i++) {
+        json_object *hop = fields_to_json(share_fields, &shares[i]);
+
+        put_number(hop, "share", (double)shares[i].share / MESH_WHOLE);
+        put_text(hop, "reason", share_reason_name(shares[i].reason));
+        put_item(list, hop);
+    }
+    put_json(object, "next_hops", list);
+}
+
 json_object *describe_choice(const struct mesh_choice *choice)
 {
     json_object *object = fields_to_json(choice_fields, choice);
@@ -195,6 +217,7 @@ json_object *describe_choice(const struct mesh_choice *choice)
 
     put_json(object, "chosen", describe_path(&choice->chosen));
     put_json(object, "runner_up", describe_path(&choice->runner_up));
+    put_next_hops(object, choice->shares, choice->share_count);
     put_text(object, "reason", reason);
     put_text(object, "explanation", reason ? text : NULL);
     return object;
@@ -243,7 +266,13 @@ json_object *describe_next_route(const struct mesh *mesh, size_t *cursor)
 {
     struct mesh_route route;
 
-    return mesh_next_route(mesh, cursor, &route) ? fields_to_json(route_fields, &route) : NULL;
+    if (!mesh_next_route(mesh, cursor, &route))
+        return NULL;
+
+    json_object *object = fields_to_json(route_fields, &route);
+
+    put_next_hops(object, route.shares, route.share_count);
+    return object;
 }
 
 json_object *describe_next_router(const struct mesh *mesh, size_t *cursor)

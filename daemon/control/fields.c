@@ -70,6 +70,16 @@ double field_number(const struct field *field, const void *record)
     }
 }
 
+void put_prefix(json_object *object, const struct ip_prefix *prefix)
+{
+    struct ip_prefix destination = ip_prefix_of(&prefix->address, prefix->length);
+    struct ip_prefix source = ip_prefix_source(prefix);
+    char text[IP_TEXT_SIZE];
+
+    put_text(object, "prefix", ip_prefix_format(&destination, text));
+    put_text(object, "from", source.length ? ip_prefix_format(&source, text) : NULL);
+}
+
 static void put_field(json_object *object, const struct field *field, const void *value)
 {
     char text[IP_TEXT_SIZE];
@@ -94,7 +104,7 @@ static void put_field(json_object *object, const struct field *field, const void
         put_text(object, field->name, *ip_address_format(value, text) ? text : NULL);
         break;
     case FIELD_PREFIX:
-        put_text(object, field->name, ip_prefix_format(value, text));
+        put_prefix(object, value);
         break;
     case FIELD_ROUTER_ID:
         snprintf(text, sizeof(text), "%08" PRIx32, *(const uint32_t *)value);

@@ -55,6 +55,8 @@ void put_count(json_object *object, const char *key, uint64_t value);
 void put_number(json_object *object, const char *key, double value);
 /* Bytes other than printable ASCII become '?', and NULL becomes null. */
 void put_text(json_object *object, const char *key, const char *text);
+/* As `prefix`, and `from`, which is null unless it is source-specific. */
+void put_prefix(json_object *object, const struct ip_prefix *prefix);
 
 /* One line without spaces, which lasts as long as the object. */
 const char *json_line(json_object *object);

@@ -27,10 +27,8 @@ static void put_name(json_object *object, const char *key, const char *name)
 
 static void put_route_change(json_object *object, const struct mesh_event *event)
 {
-    char prefix[IP_TEXT_SIZE];
-
     put_text(object, "cause", event->cause);
-    put_text(object, "prefix", ip_prefix_format(&event->prefix, prefix));
+    put_prefix(object, &event->prefix);
     put_count(object, "prefix_count", event->prefix_count);
     put_name(object, "old_neighbour", event->old_neighbour);
     put_name(object, "old_interface", event->old_interface);

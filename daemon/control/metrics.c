@@ -11,6 +11,7 @@
 enum {
     ESCAPED_SIZE = 2 * MESH_NAME_SIZE,
     LABELS_SIZE = 3 * ESCAPED_SIZE,
+    ROUTES_PER_SLICE = 512,
 };
 
 /* Strings in these copies point into the core, and are not used after metrics_collect(). */
@@ -29,7 +30,9 @@ struct link_sample {
 
 struct metrics {
     size_t written; /* families of link metrics, after the router's own */
-    bool begun;
+    bool begun, shares_begun;
+    const struct answer_sources *sources;
+    size_t route_cursor;
     char labels[LABELS_SIZE];
     struct router_sample router;
     size_t link_count;
@@ -149,6 +152,7 @@ struct metrics *metrics_collect(struct answer_sources *sources)
     if (!metrics)
         return NULL;
     metrics->router = router;
+    metrics->sources = sources;
     sample_router(metrics, sources);
     while (metrics->link_count < room &&
            mesh_next_link(router.facts.mesh, &cursor, &metrics->links[metrics->link_count].link))
@@ -194,6 +198,44 @@ static void write_links(const struct metrics *metrics, const struct family *fami
                             value_of(family, &metrics->links[i]));
 }
 
+#define SHARE "clogb_route_share_ratio"
+
+static void write_route(const struct mesh_route *route, struct evbuffer *out)
+{
+    char prefix[IP_TEXT_SIZE], gateway[IP_TEXT_SIZE], interface[ESCAPED_SIZE], name[ESCAPED_SIZE];
+
+    for (const struct mesh_share *each = route->shares; each < route->shares + route->share_count;
+         each++)
+        evbuffer_add_printf(out,
+                            SHARE "{prefix=\"%s\",interface=\"%s\",neighbour=\"%s\",gateway=\"%s\","
+                                  "reason=\"%s\"} %.15g\n",
+                            ip_prefix_format(&route->prefix, prefix),
+                            escape(each->interface_name, interface), escape(each->neighbour, name),
+                            ip_address_format(&each->via.gateway, gateway),
+                            share_reason_name(each->reason), (double)each->share / MESH_WHOLE);
+}
+
+/* Routes may be many, so they are read as they are sent. True after the last. */
+static bool write_shares(struct metrics *metrics, struct evbuffer *out)
+{
+    struct control_facts facts;
+    struct mesh_route route;
+
+    if (!metrics->shares_begun)
+        write_heading(out, SHARE, "A next hop's share of a route that has several.");
+    metrics->shares_begun = true;
+    answer_facts(metrics->sources, &facts);
+    for (int i = 0; i < ROUTES_PER_SLICE && evbuffer_get_length(out) < ANSWER_SLICE_SIZE; i++) {
+        if (!mesh_next_route(facts.mesh, &metrics->route_cursor, &route))
+            return true;
+        if (route.share_count > 1)
+            write_route(&route, out);
+    }
+    if (!evbuffer_get_length(out)) /* the server would not ask for more after an empty slice */
+        evbuffer_add_printf(out, "\n");
+    return false;
+}
+
 bool metrics_continue(struct metrics *metrics, struct evbuffer *out)
 {
     const size_t families = sizeof(link_families) / sizeof(*link_families);
@@ -203,5 +245,5 @@ bool metrics_continue(struct metrics *metrics, struct evbuffer *out)
     metrics->begun = true;
     while (metrics->written < families && evbuffer_get_length(out) < ANSWER_SLICE_SIZE)
         write_links(metrics, &link_families[metrics->written++], out);
-    return metrics->written == families;
+    return metrics->written == families && write_shares(metrics, out);
 }

@@ -21,7 +21,8 @@ bool route_is_ours(const struct route_owner *owner, const struct kernel_route *r
 {
     uint32_t metric = route->key.metric;
 
-    if (route->protocol != owner->protocol || route->multipath)
+    if (route->protocol != owner->protocol || route->multipath ||
+        route->key.table - owner->spared_table < owner->spared_count)
         return false;
     return !route_protocol_name(owner->protocol) || metric == owner->metric ||
            metric == route_owner_pin_metric(owner) || metric >= ROUTE_LAST_RESORT_METRIC;

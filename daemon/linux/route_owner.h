@@ -6,7 +6,8 @@
 
 struct route_owner {
     uint8_t protocol;
-    uint32_t table, metric; /* of the core's routes */
+    uint32_t table, metric;              /* of the core's routes */
+    uint32_t spared_table, spared_count; /* tables that another part of the daemon looks after */
 };
 
 /* Above any metric that can be configured, so that every other route to the prefix wins. */

@@ -387,6 +387,17 @@ void routes_disown(struct routes *routes)
     }
 }
 
+void routes_list_inherited(const struct routes *routes,
+                           void (*each)(void *context, const struct ip_prefix *prefix),
+                           void *context)
+{
+    const struct route_owner *owner = &routes->settings.owner;
+
+    for (struct record *at = LIST_FIRST(&routes->all); at; at = LIST_NEXT(at, all))
+        if (at->inherited && at->key.table == owner->table && at->key.metric == owner->metric)
+            each(context, &at->key.prefix);
+}
+
 void routes_settle(struct routes *routes)
 {
     routes->settled = true;

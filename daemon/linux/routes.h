@@ -68,6 +68,10 @@ void routes_check_groups(struct routes *routes);
 void routes_retry(struct routes *routes);
 /* Wants no route any more, but leaves them in place like those found at the start. */
 void routes_disown(struct routes *routes);
+/* Calls back for each of the core's routes that is there from before. */
+void routes_list_inherited(const struct routes *routes,
+                           void (*each)(void *context, const struct ip_prefix *prefix),
+                           void *context);
 /* From now on a route of ours that is not wanted is removed. */
 void routes_settle(struct routes *routes);
 bool routes_pending(const struct routes *routes);

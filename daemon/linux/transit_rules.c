@@ -8,8 +8,8 @@
 #include <string.h>
 
 enum {
-    SPECIFIC_PRIORITY = 32764,
-    DEFAULT_PRIORITY = 32765,
+    SPECIFIC_PRIORITY = 32762,
+    DEFAULT_PRIORITY = 32763,
     MOST_STALE = 16, /* deleted on one reading */
 };
 
@@ -35,7 +35,8 @@ static void take_rule(void *context, struct nlmsghdr *message)
 
     if (message->nlmsg_type != RTM_NEWRULE ||
         nlmsg_parse(message, sizeof(struct fib_rule_hdr), attributes, FRA_MAX, NULL) < 0 ||
-        !attributes[FRA_PROTOCOL] || nla_get_u8(attributes[FRA_PROTOCOL]) != rules->protocol)
+        !attributes[FRA_PROTOCOL] || nla_get_u8(attributes[FRA_PROTOCOL]) != rules->protocol ||
+        attributes[FRA_FWMASK])
         return;
     if (attributes[FRA_IIFNAME])
         nla_strlcpy(name, attributes[FRA_IIFNAME], sizeof(name));

@@ -1,10 +1,11 @@
 /* The policy rules by which packets that come from other routers pass over the main table's default
  * routes, and take the one in TRANSIT_TABLE:
  *
- *     32764: lookup main suppress_prefixlength 0
- *     32765: iif INTERFACE lookup 6745
+ *     32762: lookup main suppress_prefixlength 0
+ *     32763: iif INTERFACE lookup 6745
  *
- * They come just before the kernel's own rule for the main table, and so after the operator's. */
+ * They come shortly before the kernel's own rule for the main table, and so after the operator's.
+ */
 #ifndef CLOGB_LINUX_TRANSIT_RULES_H
 #define CLOGB_LINUX_TRANSIT_RULES_H
 

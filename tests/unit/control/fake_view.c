@@ -18,6 +18,11 @@ const char *mesh_link_state_name(enum mesh_link_state state)
     return (const char *[]){"greeting", "up", "silent", "down"}[state];
 }
 
+const char *share_reason_name(enum share_reason reason)
+{
+    return (const char *[]){"best", "equal", "detour"}[reason];
+}
+
 const char *diagnosis_name(enum diagnosis diagnosis)
 {
     return diagnosis == DIAGNOSIS_HEALTHY ? "healthy" : "lossy";

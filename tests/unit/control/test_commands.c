@@ -127,6 +127,30 @@ static void test_many_routes_come_whole_and_in_order(void **state)
     assert_string_equal(get_text(get_item(fixture->json, "routes", 256), "prefix"), "10.0.1.0/32");
 }
 
+static const struct mesh_share SHARES[] = {
+    {.neighbour = "there", .interface_name = "eth0", .share = 48, .full = true},
+    {.neighbour = "round", .interface_name = "eth1", .share = 16, .reason = SHARE_DETOUR},
+};
+
+static void test_routes_and_why_show_each_share_and_its_reason(void **state)
+{
+    struct fixture *fixture = *state;
+    struct mesh *mesh = &fixture->mesh;
+
+    set_paths(mesh, edge(1, 2, 10, 1), edge(1, 2, 20, 1));
+    memcpy(mesh->route.shares, SHARES, sizeof(SHARES));
+    memcpy(mesh->choice.shares, SHARES, sizeof(SHARES));
+    mesh->route.share_count = mesh->choice.share_count = 2;
+    mesh->status.routes = 1;
+    assert_int_equal(CTL(fixture, "routes"), 0);
+    assert_contains(fixture->output, "75% to there on eth0, full: it begins the best path");
+    assert_int_equal(CTL(fixture, "why", "10.1.2.3"), 0);
+    assert_contains(fixture->output, "25% to round on eth1: the best path was full");
+    assert_int_equal(CTL(fixture, "--json", "routes"), 0);
+    assert_string_equal(get_text(get_item(fixture->json, "routes", 0), "neighbour"), "there");
+    assert_contains(fixture->output, "\"full\":false,\"share\":0.25,\"reason\":\"detour\"");
+}
+
 static void assert_reason(struct fixture *fixture, const char *reason)
 {
     assert_int_equal(CTL(fixture, "--json", "why", "10.1.2.3"), 0);
@@ -249,6 +273,7 @@ int main(void)
         FIXTURE_TEST(test_links_show_both_directions),
         FIXTURE_TEST(test_any_name_gives_80_columns_of_text),
         FIXTURE_TEST(test_many_routes_come_whole_and_in_order),
+        FIXTURE_TEST(test_routes_and_why_show_each_share_and_its_reason),
         FIXTURE_TEST(test_why_names_the_largest_cause),
         FIXTURE_TEST(test_why_takes_addresses_prefixes_and_names),
         FIXTURE_TEST(test_topology_pairs_directions_and_keeps_twins_apart),

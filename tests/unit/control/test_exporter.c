@@ -61,6 +61,24 @@ static void test_values_are_in_base_units_and_names_are_escaped(void **state)
     assert_contains(fixture->output, "\nclogb_problems 0\n");
 }
 
+static void test_only_routes_with_several_next_hops_are_listed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct mesh_route *route = &fixture->mesh.route;
+
+    route->shares[0] = (struct mesh_share){.neighbour = "a", .interface_name = "eth0", .share = 48};
+    route->shares[1] = (struct mesh_share){
+        .neighbour = "b\"", .interface_name = "eth1", .share = 16, .reason = SHARE_EQUAL};
+    route->share_count = 1;
+    fixture->mesh.status.routes = 5000;
+    assert_null(strstr(fetch(fixture, SCRAPE), "clogb_route_share_ratio{"));
+    route->share_count = 2;
+    fixture->mesh.status.routes = 600;
+    assert_contains(fetch(fixture, SCRAPE),
+                    "\nclogb_route_share_ratio{prefix=\"10.0.0.0/32\",interface=\"eth1\","
+                    "neighbour=\"b\\\"\",gateway=\"\",reason=\"equal\"} 0.25\n");
+}
+
 static void test_every_link_of_a_full_router_is_listed(void **state)
 {
     struct fixture *fixture = *state;
@@ -68,7 +86,8 @@ static void test_every_link_of_a_full_router_is_listed(void **state)
     fixture->mesh.status.neighbours = MESH_MAX_NEIGHBOURS;
     assert_contains(fetch(fixture, "GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n"),
                     "clogb_link_weight_changes_total{interface=\"eth0\",neighbour=\"there\","
-                    "router_id=\"00000201\",address=\"\"} 0\n\r\n0\r\n\r\n");
+                    "router_id=\"00000201\",address=\"\"} 0\n");
+    assert_contains(fixture->output, "# TYPE clogb_route_share_ratio gauge\n\r\n0\r\n\r\n");
 }
 
 static void test_other_requests_are_refused(void **state)
@@ -137,6 +156,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         EXPORTER_TEST(test_values_are_in_base_units_and_names_are_escaped),
+        EXPORTER_TEST(test_only_routes_with_several_next_hops_are_listed),
         EXPORTER_TEST(test_every_link_of_a_full_router_is_listed),
         EXPORTER_TEST(test_other_requests_are_refused),
         EXPORTER_TEST(test_idle_connections_give_way),

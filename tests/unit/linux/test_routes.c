@@ -49,7 +49,8 @@ static void count_refusal(void *context, const struct ip_prefix *prefix)
 
 static void open_routes(struct rig *rig)
 {
-    struct routes_settings ours = {{PROTOCOL, RT_TABLE_MAIN, METRIC}, rig, count_refusal};
+    struct routes_settings ours = {
+        {.protocol = PROTOCOL, .table = RT_TABLE_MAIN, .metric = METRIC}, rig, count_refusal};
     assert_int_equal(routes_open(&rig->routes, &ours), 0);
 
     struct route_monitor_settings settings = {rig->routes, ours.owner, rig, stop_loop};
