@@ -34,7 +34,7 @@ $(BUILD)/%.a:
 	$(AR) rcs $@ $^
 
 $(BUILD)/libclogb.a: $(call objects,daemon/bandit)
-$(BUILD)/libcore.a: $(call objects,$(addprefix daemon/,base judge wire link paths mesh))
+$(BUILD)/libcore.a: $(call objects,$(addprefix daemon/,base judge wire link paths mesh uplink))
 $(BUILD)/libsim.a: $(filter-out %/sim/main.o,$(call objects,daemon/sim))
 
 $(BUILD)/clogb-sim: $(BUILD)/obj/daemon/sim/main.o $(addprefix $(BUILD)/,libsim.a libcore.a libclogb.a)

@@ -1,7 +1,10 @@
 # clogbd and clogbctl.
-DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core json-c inih $(if $(SMALL),,libevent_extra)
+DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core json-c inih libnetfilter_conntrack \
+                  $(if $(SMALL),,libevent_extra)
 LEFT_OUT := $(if $(SMALL),%/control/exporter.o $(call objects,daemon/plugin))
 DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a)
+
+$(BUILD)/obj/daemon/linux/uplink/flows.o: $(BUILD)/gen/flows.bpf.h
 
 $(BUILD)/liblinux.a: $(call objects,daemon/linux)
 $(BUILD)/libdaemon.a: $(filter-out %/clogbd/main.o $(LEFT_OUT),$(call objects,$(addprefix daemon/,config control plugin clogbd)))

@@ -1,7 +1,7 @@
 # `make test` and `make lint`, and the Debian packages that each job needs.
 BUILD_PACKAGES := gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev libnl-3-dev \
                   libnl-route-3-dev libsodium-dev libevent-dev libjson-c-dev libinih-dev \
-                  libbsd-dev
+                  libbsd-dev libnetfilter-conntrack-dev libnftables-dev
 LAB_PACKAGES   := iproute2 nftables python3
 TEST_PACKAGES  := libcmocka-dev python3-pytest python3-pytest-xdist iperf3 ethtool iputils-ping \
                   bird2 frr prometheus graphviz libcap2-bin systemd faketime busybox

@@ -23,6 +23,7 @@ void config_init(struct config *config)
         .protocol = CONFIG_DEFAULT_PROTOCOL,
         .socket = CONFIG_DEFAULT_SOCKET,
     };
+    uplink_config_init(&config->uplink);
     gethostname(config->name, sizeof(config->name) - 1);
 }
 
@@ -34,6 +35,7 @@ void config_free(struct config *config)
     prefix_set_free(&config->accept);
     prefix_set_free(&config->reject);
     free(config->rules);
+    uplink_config_free(&config->uplink);
     explicit_bzero(config, sizeof(*config));
 }
 
@@ -70,6 +72,11 @@ int config_add_rule(struct config *config, const char *pattern, char why[WHY_SIZ
         (struct config_rule){.cost = CONFIG_UNSET, .backup = CONFIG_UNSET, .kind = CONFIG_UNSET};
     snprintf(rule->pattern, sizeof(rule->pattern), "%s", pattern);
     return 0;
+}
+
+bool config_has_mesh(const struct config *config)
+{
+    return config->rule_count > 0;
 }
 
 enum mesh_mode config_mode(const struct config *config)

@@ -7,6 +7,7 @@
 #include "config/flags.h"
 #include "config/keys.h"
 #include "config/plugin_settings.h"
+#include "config/uplink_config.h"
 #include "linux/route_owner.h"
 #include "mesh/mesh.h"
 
@@ -81,6 +82,7 @@ struct config {
 
     struct config_rule *rules;
     size_t rule_count;
+    struct uplink_config uplink;
 
     char socket[CONFIG_PATH_SIZE], group[CONFIG_WORD_SIZE], hook[CONFIG_PATH_SIZE];
     struct sockaddr_storage metrics;
@@ -99,6 +101,7 @@ int config_parse(struct config *config, char *text, char why[WHY_SIZE]);
 int config_add_rule(struct config *config, const char *pattern, char why[WHY_SIZE]);
 int config_finish(struct config *config, char why[WHY_SIZE]);
 
+bool config_has_mesh(const struct config *config);
 enum mesh_mode config_mode(const struct config *config);
 bool config_accepts(const struct config *config, const struct ip_prefix *prefix);
 /* Applies every section that matches the interface's name, in order. False if none does. */

@@ -14,7 +14,7 @@ struct reader {
     const char *value; /* on the present line */
     char directory[CONFIG_PATH_SIZE];
     const char *section;
-    uint64_t given; /* a bit for each key of the table */
+    struct bitset given; /* rows of the table of keys */
     int line;
     char cause[WHY_SIZE];
     bool failed;
@@ -28,9 +28,9 @@ static const char *known_section(const char *name)
     return strcmp(name, "plugin") == 0 ? "plugin" : NULL;
 }
 
-static uint64_t bit_of(const struct config_key *key)
+static uint32_t row_of(const struct config_key *key)
 {
-    return UINT64_C(1) << (key - config_keys);
+    return (uint32_t)(key - config_keys);
 }
 
 static int take_heading(struct reader *reader, char *line)
@@ -46,16 +46,22 @@ static int take_heading(struct reader *reader, char *line)
     reader->section = known_section(name);
     if (!reader->section)
         return EXPLAIN(reader->cause, -EINVAL,
-                       "unknown section [%s]; expected router, kernel, filter, control, plugin or "
-                       "interface NAME",
+                       "unknown section [%s]; expected router, kernel, filter, control, plugin, "
+                       "steering, interface NAME, uplink NAME or rule NAME",
                        name);
-    if (strcmp(name, "interface") != 0)
+    bool uplink = strcmp(name, "uplink") == 0, rule = strcmp(name, "rule") == 0;
+    if (strcmp(name, "interface") != 0 && !uplink && !rule)
         return pattern ? EXPLAIN(reader->cause, -EINVAL, "[%s] takes no name; remove it", name) : 0;
     if (!pattern || !(pattern = text_unquote(text_trim(pattern))))
-        return EXPLAIN(reader->cause, -EINVAL, "expected a name, as in [interface eth0]");
+        return EXPLAIN(reader->cause, -EINVAL, "expected a name, as in [%s %s]", name,
+                       rule ? "voice" : "eth0");
     for (const struct config_key *key = config_keys; key->name; key++)
         if (strcmp(key->section, name) == 0)
-            reader->given &= ~bit_of(key);
+            bitset_remove(&reader->given, row_of(key));
+    if (uplink)
+        return uplink_config_add(&reader->config->uplink, pattern, reader->cause);
+    if (rule)
+        return uplink_config_add_rule(&reader->config->uplink, pattern, reader->cause);
     return config_add_rule(reader->config, pattern, reader->cause);
 }
 
@@ -118,9 +124,9 @@ static int take_key(struct reader *reader, const char *name, const char *value)
     const struct config_key *key = config_key_find(reader->section, name, reader->cause);
     if (!key)
         return -EINVAL;
-    if (reader->given & bit_of(key) && !key->type->list)
+    if (bitset_has(&reader->given, row_of(key)) && !key->type->list)
         return EXPLAIN(reader->cause, -EINVAL, "%s is given twice; remove one", name);
-    reader->given |= bit_of(key);
+    bitset_add(&reader->given, row_of(key));
     return config_key_set(key, reader->config, value, reader->directory, reader->cause);
 }
 
@@ -146,6 +152,7 @@ int config_parse(struct config *config, char *text, char why[WHY_SIZE])
         memcpy(reader.directory, config->path, (size_t)(slash + 1 - config->path));
 
     int result = ini_parse_stream(next_line, &reader, on_key, &reader);
+    bitset_clear(&reader.given);
     if (reader.failed)
         return EXPLAIN(why, -EINVAL, "%s:%d: %s", config->path, reader.line, reader.cause);
     return result ? EXPLAIN(why, -EINVAL, "%s: a line is not KEY = VALUE", config->path) : 0;

@@ -10,9 +10,15 @@
 #define IN(type, name) offsetof(type, name), sizeof(((type *)NULL)->name)
 #define FIELD(name) IN(struct config, name)
 #define RULE(name) IN(struct config_rule, name)
+#define UPLINK(name) IN(struct config_uplink, name)
+#define CHOICE(name) IN(struct config_uplink_rule, name)
 
 enum {
     MAX_CONTROL_KBIT = 1000000,
+    MAIN_RULE_PRIORITY = 32766,
+    MIN_FLOWS = 256,
+    MAX_FLOWS = 1 << 20,
+    MAX_STICKY_S = 7 * 24 * 3600,
     SOCKET_PATH_SIZE = 108, /* of struct sockaddr_un */
 };
 
@@ -21,6 +27,7 @@ static const char *const rp_filters[] = {"loosen", "keep", NULL};
 static const char *const hashes[] = {"ports", "keep", NULL};
 static const char *const own_defaults[] = {"local", "all", NULL};
 static const char *const on_stops[] = {"auto", "keep", "remove", NULL};
+static const char *const protocols[] = {"any", "tcp", "udp", NULL};
 static const char *const kinds[] = {"wired", "radio", "tunnel", NULL};
 
 const struct config_key config_keys[] = {
@@ -62,6 +69,24 @@ const struct config_key config_keys[] = {
     {"interface", "backup", &value_switch, RULE(backup), .fixed = false},
     {"interface", "kind", &value_choice, RULE(kind), .words = kinds},
     {"interface", "neighbour", &value_neighbours, RULE(neighbours), .fixed = false},
+    {"uplink", "probe", &value_probes, UPLINK(probes), .fixed = false},
+    {"uplink", "cost", &value_number, UPLINK(cost), .max = WEIGHT_MAX_COST},
+    {"uplink", "backup", &value_switch, UPLINK(backup), .fixed = false},
+    {"uplink", "source", &value_prefixes, UPLINK(sources), .fixed = false},
+    {"rule", "from", &value_prefixes, CHOICE(match.from), .fixed = false},
+    {"rule", "to", &value_prefixes, CHOICE(match.to), .fixed = false},
+    {"rule", "protocol", &value_choice, CHOICE(match.protocol), .words = protocols},
+    {"rule", "port", &value_ports, CHOICE(match.ports), .fixed = false},
+    {"rule", "use", &value_order, CHOICE(use), .fixed = false},
+    {"rule", "strict", &value_switch, CHOICE(strict), .fixed = false},
+    {"rule", "sticky", &value_switch, CHOICE(sticky), .fixed = false},
+    {"rule", "sticky-timeout", &value_number, CHOICE(sticky_s), 1, .max = MAX_STICKY_S},
+    {"steering", "mark", &value_mask, FIELD(uplink.mark_mask), .fixed = true},
+    {"steering", "table", &value_number, FIELD(uplink.first_table), 1, INT32_MAX, .fixed = true},
+    {"steering", "priority", &value_number, FIELD(uplink.priority), 2, MAIN_RULE_PRIORITY - 1,
+     .fixed = true},
+    {"steering", "flows", &value_number, FIELD(uplink.flows), MIN_FLOWS, MAX_FLOWS, .fixed = true},
+    {"steering", "translate-ipv6", &value_switch, FIELD(uplink.translate_ipv6), .fixed = false},
     {0},
 };
 
@@ -81,7 +106,7 @@ const struct config_key *config_key_find(const char *section, const char *name, 
     for (const struct config_key *key = config_keys; key->name; key++) {
         if (strcmp(key->name, name) == 0 && in_section(key, section))
             return key;
-        if (strcmp(key->name, name) == 0)
+        if (strcmp(key->name, name) == 0 && !elsewhere)
             elsewhere = key;
         if (in_section(key, section)) {
             why_append(why, "%s%s", separator, key->name);
@@ -114,11 +139,21 @@ static int set_each(const struct config_key *key, void *field, char *values, cha
     return result;
 }
 
+static char *base_of(const struct config_key *key, struct config *config)
+{
+    if (in_section(key, "interface"))
+        return (char *)&config->rules[config->rule_count - 1];
+    if (in_section(key, "uplink"))
+        return (char *)&config->uplink.uplinks[config->uplink.count - 1];
+    if (in_section(key, "rule"))
+        return (char *)&config->uplink.rules[config->uplink.rule_count - 1];
+    return (char *)config;
+}
+
 int config_key_set(const struct config_key *key, struct config *config, const char *value,
                    const char *directory, char why[WHY_SIZE])
 {
-    char *base = in_section(key, "interface") ? (char *)&config->rules[config->rule_count - 1]
-                                              : (char *)config;
+    char *base = base_of(key, config);
     char copy[2 * CONFIG_PATH_SIZE];
 
     if (snprintf(copy, sizeof(copy), "%s", value) >= (int)sizeof(copy))
@@ -142,6 +177,20 @@ static void print_section(const char *section, const void *base, FILE *stream)
             key->type->print(key, (const char *)base + key->offset, stream);
 }
 
+static void print_uplinks(const struct config *config, FILE *stream)
+{
+    for (size_t i = 0; i < config->uplink.count; i++) {
+        fprintf(stream, "\n[uplink %s]\n", config->uplink.uplinks[i].name);
+        print_section("uplink", &config->uplink.uplinks[i], stream);
+    }
+    for (size_t i = 0; i < config->uplink.rule_count; i++) {
+        fprintf(stream, "\n[rule %s]\n", config->uplink.rules[i].name);
+        print_section("rule", &config->uplink.rules[i], stream);
+    }
+    fputs("\n[steering]\n", stream);
+    print_section("steering", config, stream);
+}
+
 void config_print(const struct config *config, FILE *stream)
 {
     static const char *const sections[] = {"router", "kernel", "filter", "control"};
@@ -154,6 +203,8 @@ void config_print(const struct config *config, FILE *stream)
         fprintf(stream, "\n[interface %s]\n", config->rules[i].pattern);
         print_section("interface", &config->rules[i], stream);
     }
+    if (config->uplink.count)
+        print_uplinks(config, stream);
     if (config->plugin_lines[0])
         fprintf(stream, "\n[plugin]\n%s", config->plugin_lines);
     fprintf(stream, "\n# keys loaded: %zu\n", config->keys.count);
@@ -165,5 +216,9 @@ const char *config_fixed_change(const struct config *old, const struct config *f
         if (key->fixed && memcmp((const char *)old + key->offset, (const char *)fresh + key->offset,
                                  key->size) != 0)
             return key->name;
+    if (!old->uplink.count != !fresh->uplink.count)
+        return "whether there are uplinks";
+    if (config_has_mesh(old) != config_has_mesh(fresh))
+        return "whether there is a mesh";
     return memcmp(&old->plugin, &fresh->plugin, sizeof(old->plugin)) != 0 ? "[plugin]" : NULL;
 }

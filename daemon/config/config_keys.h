@@ -7,7 +7,7 @@
 struct config_key {
     const char *section, *name;
     const struct value_type *type;
-    size_t offset, size; /* in struct config, or for [interface] in struct config_rule */
+    size_t offset, size; /* in struct config, or in the struct of a named section */
     uint32_t min, max;   /* of a number; `max` is also a string's size */
     const char *const *words;
     bool fixed; /* while the daemon runs */
@@ -17,8 +17,8 @@ extern const struct config_key config_keys[]; /* ends with a NULL name */
 
 /* NULL, with the cause, if the section has no such key. */
 const struct config_key *config_key_find(const char *section, const char *name, char why[WHY_SIZE]);
-/* An [interface] key goes to the last rule. A relative path starts at `directory`, which is empty
- * or ends with a slash. */
+/* A key of a named section goes to the last such section. A relative path starts at `directory`,
+ * which is empty or ends with a slash. */
 int config_key_set(const struct config_key *key, struct config *config, const char *value,
                    const char *directory, char why[WHY_SIZE]);
 /* As a configuration file, with every default and never a key. */

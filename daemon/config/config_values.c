@@ -210,7 +210,7 @@ static void print_protocols(const struct config_key *key, const void *field, FIL
     }
 }
 
-static int read_address(struct ip_address *address, const char *text, char why[WHY_SIZE])
+int value_read_address(struct ip_address *address, const char *text, char why[WHY_SIZE])
 {
     if (ip_address_parse(address, text) < 0)
         return REFUSE(why, "expected an address such as 10.0.0.2 or fd00::2, with no length");
@@ -222,8 +222,8 @@ static int read_address(struct ip_address *address, const char *text, char why[W
     return 0;
 }
 
-static void print_addresses(const struct config_key *key, const struct ip_address *addresses,
-                            size_t count, FILE *stream)
+void value_print_addresses(const struct config_key *key, const struct ip_address *addresses,
+                           size_t count, FILE *stream)
 {
     char text[IP_TEXT_SIZE];
 
@@ -237,7 +237,7 @@ static int parse_source(const struct config_key *key, void *field, const char *t
     struct ip_address address;
 
     (void)key;
-    if (read_address(&address, text, why) < 0)
+    if (value_read_address(&address, text, why) < 0)
         return -EINVAL;
 
     struct ip_address *source = (struct ip_address *)field + family_index(address.family);
@@ -249,7 +249,7 @@ static int parse_source(const struct config_key *key, void *field, const char *t
 
 static void print_sources(const struct config_key *key, const void *field, FILE *stream)
 {
-    print_addresses(key, field, IP_FAMILIES, stream);
+    value_print_addresses(key, field, IP_FAMILIES, stream);
 }
 
 static int parse_neighbour(const struct config_key *key, void *field, const char *text,
@@ -261,7 +261,7 @@ static int parse_neighbour(const struct config_key *key, void *field, const char
     if (neighbours->count == MESH_MAX_STATIC_NEIGHBOURS)
         return REFUSE(why, "an interface takes %d at most; use more interfaces",
                       MESH_MAX_STATIC_NEIGHBOURS);
-    if (read_address(&neighbours->addresses[neighbours->count], text, why) < 0)
+    if (value_read_address(&neighbours->addresses[neighbours->count], text, why) < 0)
         return -EINVAL;
     neighbours->count++;
     return 0;
@@ -271,7 +271,7 @@ static void print_neighbours(const struct config_key *key, const void *field, FI
 {
     const struct config_neighbours *neighbours = field;
 
-    print_addresses(key, neighbours->addresses, neighbours->count, stream);
+    value_print_addresses(key, neighbours->addresses, neighbours->count, stream);
 }
 
 static int parse_endpoint(const struct config_key *key, void *field, const char *text,

@@ -22,4 +22,9 @@ extern const struct value_type value_prefixes, value_announced;
 extern const struct value_type value_protocols;
 extern const struct value_type value_sources, value_neighbours, value_endpoint;
 
+/* For the kinds that other files define. */
+int value_read_address(struct ip_address *address, const char *text, char why[WHY_SIZE]);
+void value_print_addresses(const struct config_key *key, const struct ip_address *addresses,
+                           size_t count, FILE *stream);
+
 #endif

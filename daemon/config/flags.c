@@ -21,6 +21,8 @@ static const struct flag {
     {"key-file", "FILE", FIELD(key_file), "the network's keys, from `clogbctl genkey`"},
     {"no-auth", NULL, FIELD(no_auth), "trust every host on the interfaces"},
     {"announce", "PREFIX", FIELD(announce), "offer a way to this prefix; may be repeated"},
+    {"uplink", "INTERFACE", FIELD(uplinks),
+     "a way to the Internet to choose among; may be repeated"},
     {"observe", NULL, FIELD(observe), "measure and learn, but change no route"},
     {"help", NULL, FIELD(help), "show this text"},
     {"version", NULL, FIELD(version), "show the version"},
@@ -37,6 +39,8 @@ static void store(struct flags *flags, const struct flag *flag, const char *argu
 
     if (flag->offset == FIELD(announce))
         flags->announce[flags->announce_count++] = argument;
+    else if (flag->offset == FIELD(uplinks))
+        flags->uplinks[flags->uplink_count++] = argument;
     else if (flag->argument)
         *(const char **)field = argument;
     else
@@ -60,8 +64,9 @@ int flags_read(struct flags *flags, int argc, char **argv, char why[WHY_SIZE])
 {
     struct option options[FLAG_COUNT + 1] = {0};
 
-    *flags = (struct flags){.announce = calloc((size_t)argc + 1, sizeof(char *))};
-    if (!flags->announce)
+    *flags = (struct flags){.announce = calloc((size_t)argc + 1, sizeof(char *)),
+                            .uplinks = calloc((size_t)argc + 1, sizeof(char *))};
+    if (!flags->announce || !flags->uplinks)
         return EXPLAIN(why, -ENOMEM, "out of memory");
     for (int i = 0; i < FLAG_COUNT; i++)
         options[i] =
@@ -85,6 +90,7 @@ int flags_read(struct flags *flags, int argc, char **argv, char why[WHY_SIZE])
 void flags_free(struct flags *flags)
 {
     free(flags->announce);
+    free(flags->uplinks);
 }
 
 void flags_print_help(FILE *stream)

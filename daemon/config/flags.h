@@ -10,8 +10,8 @@
 struct flags {
     const char *config, *socket, *state_dir, *key_file;
     bool check, no_auth, observe, help, version;
-    const char **announce;
-    size_t announce_count;
+    const char **announce, **uplinks;
+    size_t announce_count, uplink_count;
     char **interfaces;
     size_t interface_count;
 };

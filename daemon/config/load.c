@@ -12,7 +12,7 @@ static int read_file(struct config *config, const struct flags *flags, char why[
     const char *path = flags->config;
     char *text;
 
-    if (!path && !flags->interface_count &&
+    if (!path && !flags->interface_count && !flags->uplink_count &&
         (access(CONFIG_DEFAULT_PATH, F_OK) == 0 || errno == EACCES))
         path = CONFIG_DEFAULT_PATH;
     if (!path)
@@ -57,6 +57,9 @@ static int apply_flags(struct config *config, const struct flags *flags, char wh
         result = set_flag(config, "router", "announce", flags->announce[i], why);
     for (size_t i = 0; result == 0 && i < flags->interface_count; i++)
         result = config_add_rule(config, flags->interfaces[i], why);
+    for (size_t i = 0; result == 0 && i < flags->uplink_count; i++)
+        if (!uplink_config_find(&config->uplink, flags->uplinks[i]))
+            result = uplink_config_add(&config->uplink, flags->uplinks[i], why);
     return result;
 }
 
@@ -93,7 +96,8 @@ int config_finish(struct config *config, char why[WHY_SIZE])
                        "%s: redistribute-protocol only narrows redistribute; add that, "
                        "as in redistribute = 10.0.0.0/8",
                        config->path);
-    if (plugin_settings_check(&config->plugin, cause) < 0)
+    if (plugin_settings_check(&config->plugin, cause) < 0 ||
+        uplink_config_check(&config->uplink, config->table, cause) < 0)
         return EXPLAIN(why, -EINVAL, "%s: %s", config->path, cause);
 #ifdef SMALL_BUILD
     if (config->plugin.engine[0] || config->metrics.ss_family != AF_UNSPEC)
@@ -106,6 +110,8 @@ int config_finish(struct config *config, char why[WHY_SIZE])
     if (!config->auth && config->key_file[0])
         return EXPLAIN(why, -EINVAL, "%s: key-file and auth = no exclude each other; remove one",
                        config->path);
+    if (config->uplink.count && !config_has_mesh(config))
+        return 0;
     if (config->auth && !config->key_file[0])
         return EXPLAIN(why, -EINVAL,
                        "no key is given; make one with `clogbctl genkey > FILE`, copy it to every "
@@ -114,7 +120,7 @@ int config_finish(struct config *config, char why[WHY_SIZE])
     if (!config->rule_count)
         return EXPLAIN(why, -EINVAL,
                        "no interface is given; name one on the command line, or add a section "
-                       "such as [interface eth0] to %s",
+                       "such as [interface eth0] or [uplink eth0] to %s",
                        config->path[0] ? config->path : CONFIG_DEFAULT_PATH);
     return 0;
 }
@@ -128,7 +134,7 @@ int config_load(struct config *config, const struct flags *flags, char why[WHY_S
         result = apply_flags(config, flags, why);
     if (result == 0)
         result = config_finish(config, why);
-    if (result == 0 && config->auth)
+    if (result == 0 && config->auth && config->key_file[0])
         result = keys_load(&config->keys, config->key_file, why);
     if (result < 0)
         keys_redact(why);

@@ -9,6 +9,7 @@ enum {
     CONTROL_MAX_PROBLEMS = 32,
 };
 
+struct chooser;
 struct control;
 struct event_base;
 
@@ -25,7 +26,15 @@ struct control_problem {
     char what[256], cure[256];
 };
 
+struct control_uplinks {
+    const struct chooser *choosers[IP_FAMILIES]; /* NULL with no uplinks */
+    uint8_t shown[IP_FAMILIES];                  /* a bit for each slot */
+    bool alone;                                  /* there is no mesh */
+    uint64_t ended;                              /* connections */
+};
+
 struct control_facts {
+    struct control_uplinks uplinks;
     struct mesh *mesh;
     uint64_t uptime_s;
     bool ebpf, authenticated;

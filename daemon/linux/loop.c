@@ -42,7 +42,8 @@ struct loop *loop_new(int fd, void (*on_signal)(int number, short what, void *co
     }
     for (size_t i = 0; i < SIGNALS; i++)
         loop->events[i] = evsignal_new(loop->base, signals[i], on_signal, context);
-    loop->events[PACKETS] = event_new(loop->base, fd, EV_READ | EV_PERSIST, on_wake, NULL);
+    loop->events[PACKETS] =
+        event_new(loop->base, fd, fd < 0 ? 0 : EV_READ | EV_PERSIST, on_wake, NULL);
     loop->events[TIMER] = evtimer_new(loop->base, on_wake, NULL);
     for (size_t i = 0; i < EVENTS; i++) {
         if (!loop->events[i] || (i != TIMER && event_add(loop->events[i], NULL) < 0)) {
@@ -51,6 +52,17 @@ struct loop *loop_new(int fd, void (*on_signal)(int number, short what, void *co
         }
     }
     return loop;
+}
+
+struct event *loop_watch(struct event_base *base, int fd,
+                         void (*on_readable)(int fd, short what, void *context), void *context)
+{
+    struct event *event = event_new(base, fd, EV_READ | EV_PERSIST, on_readable, context);
+
+    if (event && event_add(event, NULL) == 0)
+        return event;
+    loop_free_event(event);
+    return NULL;
 }
 
 void loop_free_event(struct event *event)

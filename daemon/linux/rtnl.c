@@ -10,6 +10,11 @@ enum {
 
 int netlink_open(struct nl_sock **socket, const int *groups)
 {
+    return netlink_open_as(socket, NETLINK_ROUTE, groups);
+}
+
+int netlink_open_as(struct nl_sock **socket, int protocol, const int *groups)
+{
     const int on = 1;
     const int size = RECEIVE_BUFFER;
     struct nl_sock *fresh = nl_socket_alloc();
@@ -17,7 +22,7 @@ int netlink_open(struct nl_sock **socket, const int *groups)
     if (!fresh)
         return -ENOMEM;
     errno = EIO;
-    int result = nl_connect(fresh, NETLINK_ROUTE);
+    int result = nl_connect(fresh, protocol);
     if (result == 0)
         result = nl_socket_set_nonblocking(fresh);
     for (; result == 0 && groups && *groups; groups++)

@@ -14,6 +14,8 @@ typedef void netlink_handler(void *context, struct nlmsghdr *message);
 
 /* A non-blocking socket in `groups`, a list that ends with 0, or NULL. */
 int netlink_open(struct nl_sock **socket, const int *groups);
+/* The same for another protocol than NETLINK_ROUTE. */
+int netlink_open_as(struct nl_sock **socket, int protocol, const int *groups);
 /* Passes on the messages of one datagram. 1: it ended a dump; -EAGAIN: there was none;
  * -ENOBUFS: the kernel had to drop some. Any other error is that of a dump. */
 int netlink_read(struct nl_sock *socket, netlink_handler *handler, void *context);
