@@ -1,9 +1,9 @@
-/* `links`: two rows for each link, one for each direction, and a note if something is wrong. */
+/* `links`: two rows for each link, one for each direction, and a note if something is wrong.
+ * Links over Wi-Fi also have a row in a second table. */
 #include "clogbctl/command.h"
 #include "clogbctl/table.h"
 
 #include <math.h>
-#include <string.h>
 
 static const struct column columns[] = {
     {"LINK", COLUMN_NAME},
@@ -14,6 +14,19 @@ static const struct column columns[] = {
     {"RTT", COLUMN_RIGHT | COLUMN_SPARE},
     {"BIT/S", COLUMN_RIGHT | COLUMN_SPARE},
     {"WEIGHT", COLUMN_RIGHT},
+    {0},
+};
+
+static const struct column radio_columns[] = {
+    {"RADIO", COLUMN_NAME},
+    {"ON", COLUMN_NAME},
+    {"WIDTH", COLUMN_RIGHT},
+    {"RATE", COLUMN_RIGHT},
+    {"DBM", COLUMN_RIGHT},
+    {"RETRIES", COLUMN_RIGHT},
+    {"FAILED", COLUMN_RIGHT | COLUMN_SPARE},
+    {"AIRTIME", COLUMN_RIGHT | COLUMN_SPARE},
+    {"QUEUE", COLUMN_RIGHT | COLUMN_SPARE},
     {0},
 };
 
@@ -88,42 +101,6 @@ static void add_unmeasured(struct table *table, json_object *link)
         table_text(table, "");
 }
 
-static struct figure as_whole(double value)
-{
-    struct figure figure;
-
-    snprintf(figure.text, sizeof(figure.text), "%.0f", value);
-    return figure;
-}
-
-/* A driver may leave any of them out. */
-static void add_radio(struct table *table, json_object *radio)
-{
-    static const struct {
-        const char *key, *label, *unit;
-        struct figure (*show)(double value);
-    } FIGURES[] = {
-        {"width_bits_per_s", "carries", "bit/s", as_amount},
-        {"rate_bits_per_s", "rate", "bit/s", as_amount},
-        {"signal_dbm", "signal", " dBm", as_whole},
-        {"retry_share", "retries", "", as_percent},
-        {"failure_share", "given up", "", as_percent},
-        {"airtime_share", "airtime", "", as_percent},
-        {"backlog_bytes", "queue", " bytes", as_whole},
-    };
-    char note[256] = "";
-
-    for (size_t i = 0; i < sizeof(FIGURES) / sizeof(*FIGURES); i++) {
-        size_t used = strlen(note);
-        if (get(radio, FIGURES[i].key))
-            snprintf(note + used, sizeof(note) - used, "%s %s %s%s",
-                     used ? "," : "radio:", FIGURES[i].label,
-                     FIGURES[i].show(get_number(radio, FIGURES[i].key)).text, FIGURES[i].unit);
-    }
-    if (note[0])
-        table_note(table, PLAIN, note);
-}
-
 static void add_link(struct table *table, json_object *link)
 {
     bool up = text_is(link, "state", "up");
@@ -132,7 +109,6 @@ static void add_link(struct table *table, json_object *link)
     if (up) {
         add_outward(table, link);
         add_inward(table, link);
-        add_radio(table, get(link, "radio"));
     } else {
         add_unmeasured(table, link);
     }
@@ -147,15 +123,53 @@ static void add_link(struct table *table, json_object *link)
     table_note(table, up ? YELLOW : RED, note);
 }
 
+static struct figure as_whole(double value)
+{
+    struct figure figure;
+
+    snprintf(figure.text, sizeof(figure.text), "%.0f", value);
+    return figure;
+}
+
+/* A driver may leave any of them out. */
+static void add_radio(struct table *table, json_object *link)
+{
+    static const struct {
+        const char *key;
+        struct figure (*show)(double value);
+    } FIGURES[] = {
+        {"width_bits_per_s", as_amount}, {"rate_bits_per_s", as_amount},
+        {"signal_dbm", as_whole},        {"retry_share", as_percent},
+        {"failure_share", as_percent},   {"airtime_share", as_percent},
+        {"backlog_bytes", as_amount},
+    };
+    json_object *radio = get(link, "radio");
+
+    if (!radio || !text_is(link, "state", "up"))
+        return;
+    table_cell(table, BOLD, "%s", get_text(link, "neighbour"));
+    table_text(table, get_text(link, "interface"));
+    for (size_t i = 0; i < sizeof(FIGURES) / sizeof(*FIGURES); i++) {
+        const char *key = FIGURES[i].key;
+        table_text(table, get(radio, key) ? FIGURES[i].show(get_number(radio, key)).text : "-");
+    }
+}
+
 void show_links(const struct invocation *call, json_object *answer)
 {
-    struct table table = {.columns = columns};
+    struct table table = {.columns = columns}, radios = {.columns = radio_columns};
 
     if (!count_items(answer, "links")) {
         screen_say(&call->screen, PLAIN, "", "No neighbour has been heard. `clogbctl` says more.");
         return;
     }
-    for (size_t i = 0; i < count_items(answer, "links"); i++)
+    for (size_t i = 0; i < count_items(answer, "links"); i++) {
         add_link(&table, get_item(answer, "links", i));
+        add_radio(&radios, get_item(answer, "links", i));
+    }
     table_print(&table, &call->screen);
+    if (radios.count) {
+        fputc('\n', call->screen.out);
+        table_print(&radios, &call->screen);
+    }
 }

@@ -81,6 +81,13 @@ static const struct field link_fields[] = {
     {0},
 };
 
+static const struct field radio_fields[] = {
+    FIELD(struct radio_view, width_bits_per_s), FIELD(struct radio_view, rate_bits_per_s),
+    FIELD(struct radio_view, signal_dbm),       FIELD(struct radio_view, retry_share),
+    FIELD(struct radio_view, failure_share),    FIELD(struct radio_view, airtime_share),
+    FIELD(struct radio_view, backlog_bytes),    {0},
+};
+
 static const struct field route_fields[] = {
     FIELD(struct mesh_route, prefix),
     FIELD_AS("interface", struct mesh_route, interface_name),
@@ -256,6 +263,7 @@ json_object *describe_next_link(const struct mesh *mesh, size_t *cursor)
     json_object *object = fields_to_json(link_fields, &link);
     const struct ailment *ailment = explain_link(&link);
 
+    put_json(object, "radio", link.has_radio ? fields_to_json(radio_fields, &link.radio) : NULL);
     put_text(object, "state", mesh_link_state_name(link.state));
     put_text(object, "diagnosis", diagnosis_name(link.diagnosis));
     put_text(object, "explanation", ailment ? ailment->what : NULL);

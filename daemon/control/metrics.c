@@ -95,6 +95,15 @@ static const struct family link_families[] = {
      "Packets that the neighbour took and dropped."},
     {LINK("queue_drops_total", link.queue_drops), 1, "Packets dropped by the interface's queue."},
     {LINK("weight_changes_total", link.weight_changes), 1, "Changes of the weight."},
+    {LINK("radio_width_bytes_per_second", link.radio.width_bits_per_s), 0.125,
+     "What the radio carries with the channel to itself."},
+    {LINK("radio_rate_bytes_per_second", link.radio.rate_bits_per_s), 0.125,
+     "The radio's sending rate."},
+    {LINK("radio_signal_dbm", link.radio.signal_dbm), 1, "The neighbour's signal."},
+    {LINK("radio_retry_ratio", link.radio.retry_share), 1, "Share of tries that are retries."},
+    {LINK("radio_failure_ratio", link.radio.failure_share), 1, "Share of packets given up."},
+    {LINK("radio_airtime_ratio", link.radio.airtime_share), 1, "Share of the time spent sending."},
+    {LINK("radio_backlog_bytes", link.radio.backlog_bytes), 1, "Bytes in the radio's queues."},
 };
 
 /* Names are printable ASCII, so these two are all that could end a label. */
@@ -193,9 +202,12 @@ static void write_links(const struct metrics *metrics, const struct family *fami
                         struct evbuffer *out)
 {
     write_heading(out, family->field.name, family->help);
-    for (size_t i = 0; i < metrics->link_count; i++)
-        evbuffer_add_printf(out, "%s{%s} %.15g\n", family->field.name, metrics->links[i].labels,
-                            value_of(family, &metrics->links[i]));
+    for (size_t i = 0; i < metrics->link_count; i++) {
+        double value = value_of(family, &metrics->links[i]);
+        if (!isnan(value)) /* as is whatever no radio has reported */
+            evbuffer_add_printf(out, "%s{%s} %.15g\n", family->field.name, metrics->links[i].labels,
+                                value);
+    }
 }
 
 #define SHARE "clogb_route_share_ratio"

@@ -82,6 +82,23 @@ static void test_links_show_both_directions(void **state)
     assert_contains(fixture->output, "\"distrust\":null,");
 }
 
+static void test_radios_show_what_their_drivers_say(void **state)
+{
+    struct fixture *fixture = *state;
+
+    assert_int_equal(CTL(fixture, "links", "--json"), 0);
+    assert_contains(fixture->output, "\"radio\":null,");
+    fixture->mesh.link.has_radio = true;
+    fixture->mesh.link.radio = (struct radio_view){31e6, 65e6, -71, NAN, 0.2, 0, NAN};
+    assert_int_equal(CTL(fixture, "links"), 0);
+    assert_contains(fixture->output,
+                    "\n\nRADIO  ON    WIDTH  RATE  DBM  RETRIES  FAILED  AIRTIME  QUEUE\n"
+                    "there  eth0    31M   65M  -71    20.0%      0%        -      -\n");
+    assert_int_equal(CTL(fixture, "links", "--json"), 0);
+    assert_contains(fixture->output, "\"signal_dbm\":-71,");
+    assert_contains(fixture->output, "\"airtime_share\":null,");
+}
+
 static void name_everything(struct mesh *mesh, const char *name)
 {
     struct mesh_edge hop = {1, 2, name, name, 10, 1};
@@ -89,6 +106,7 @@ static void name_everything(struct mesh *mesh, const char *name)
     mesh->status.name = mesh->link.name = mesh->route.neighbour = mesh->route.origin = name;
     mesh->link.interface_name = mesh->route.interface_name = "enx00e04c680001";
     mesh->link.diagnosis = DIAGNOSIS_NOT_FORWARDING;
+    mesh->link.has_radio = true;
     ip_prefix_parse(&mesh->route.prefix, "2001:1111:2222:3333:4444:5555:6666:7777/128");
     set_paths(mesh, hop, (struct mesh_edge){1, 2, name, name, 1000, 0.9});
 }
@@ -271,6 +289,7 @@ int main(void)
         FIXTURE_TEST(test_no_daemon_is_said_plainly),
         FIXTURE_TEST(test_keys_are_new_each_time),
         FIXTURE_TEST(test_links_show_both_directions),
+        FIXTURE_TEST(test_radios_show_what_their_drivers_say),
         FIXTURE_TEST(test_any_name_gives_80_columns_of_text),
         FIXTURE_TEST(test_many_routes_come_whole_and_in_order),
         FIXTURE_TEST(test_routes_and_why_show_each_share_and_its_reason),

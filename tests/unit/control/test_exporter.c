@@ -53,10 +53,13 @@ static void test_values_are_in_base_units_and_names_are_escaped(void **state)
 
     fixture->mesh.link.name = "a\"b\\";
     fixture->mesh.link.packets_sent = 123456789012;
+    fixture->mesh.link.radio = (struct radio_view){.signal_dbm = -71, .airtime_share = NAN};
     assert_contains(fetch(fixture, SCRAPE),
                     "\nclogb_link_rtt_seconds{interface=\"eth0\",neighbour=\"a\\\"b\\\\\","
                     "router_id=\"00000002\",address=\"\"} 0.0015\n");
     assert_contains(fixture->output, "} 123456789012\n");
+    assert_contains(fixture->output, "} -71\n");
+    assert_contains(fixture->output, "# TYPE clogb_link_radio_airtime_ratio gauge\n#");
     assert_contains(fixture->output, "# TYPE clogb_route_changes_total counter\n");
     assert_contains(fixture->output, "\nclogb_problems 0\n");
 }

@@ -1,7 +1,7 @@
 /* The kernel's answers about Wi-Fi, whole, partial and damaged. */
 #include "linux/wifi.h"
 
-#include "../clogbd/unit.h"
+#include "../mesh/unit.h"
 
 #include <linux/genetlink.h>
 #include <linux/neighbour.h>

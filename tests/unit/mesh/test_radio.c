@@ -17,9 +17,8 @@ static void play(struct radio *radio, struct radio_sample *sample, int count, do
 
 static struct radio_sample at_rate(double mbit)
 {
-    return (struct radio_sample){.rate_bits_per_s = mbit * 1e6,
-                                 .expected_bits_per_s = NAN,
-                                 .signal_dbm = -60};
+    return (struct radio_sample){
+        .rate_bits_per_s = mbit * 1e6, .expected_bits_per_s = NAN, .signal_dbm = -60};
 }
 
 TEST(a_silent_driver_gives_no_price_and_no_warning)
@@ -30,7 +29,8 @@ TEST(a_silent_driver_gives_no_price_and_no_warning)
         struct radio_view view = radio_describe(&radio);
         assert_true(isnan(view.width_bits_per_s) && isnan(view.retry_share));
         assert_true(isnan(view.signal_dbm) && isnan(view.airtime_share));
-        assert_true(radio_packet_us(&radio) + radio_retry_share(&radio) + radio_fade_db(&radio) == 0);
+        assert_true(radio_packet_us(&radio) + radio_retry_share(&radio) + radio_fade_db(&radio) ==
+                    0);
         play(&radio, &RADIO_NOTHING, 1, 0);
     }
 }
