@@ -3,11 +3,13 @@ BENCHES += bench-bandit bench-ebpf bench-peers
 BENCH_PACKAGES := iperf3 babeld bird2 frr
 BENCH_PYTHON = CLOGB_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests/lab:tests/bench $(PYTHON) -B
 
-# What bench-peers runs. The real meshes run only if TOPOLOGIES names their folder.
-SCENARIOS  ?= ring
+# What bench-peers runs. The real meshes run only if TOPOLOGIES names their folder. RECORDINGS
+# names a folder of recorded links, to play in place of generated ones.
+SCENARIOS  ?= ring field load
+AT_ONCE    ?= 2
 CONTENDERS ?= all
 RUNS       ?= 1
-RESULTS    ?= $(BUILD)/ring.json $(if $(TOPOLOGIES),$(BUILD)/meshes.json)
+RESULTS    ?= $(BUILD)/peers.json $(if $(TOPOLOGIES),$(BUILD)/meshes.json)
 ARENA = $(BENCH_PYTHON) -m arena --contenders $(CONTENDERS) --runs $(RUNS)
 
 .PHONY: bench bench-tools bench-ebpf bench-peers bench-report
@@ -16,13 +18,17 @@ bench: bench-tools
 
 bench-tools:
 	scripts/need $(BUILD_PACKAGES) $(LAB_PACKAGES) $(BENCH_PACKAGES)
-	$(MAKE) -s $(JOBS) all $(BUILD)/counters-shell
+	$(MAKE) -s $(JOBS) all $(BUILD)/counters-shell $(BUILD)/delay-line
+
+$(BUILD)/delay-line: $(BUILD)/obj/tests/bench/arena/delay_line.o
+	$(LINK) -lm
 
 bench-ebpf: bench-tools
 	$(BENCH_PYTHON) tests/bench/ebpf_cost.py
 
 bench-peers: bench-tools
-	$(ARENA) --jobs 4 --json $(BUILD)/ring.json $(SCENARIOS); status=$$?; \
+	$(ARENA) --jobs $(AT_ONCE) --json $(BUILD)/peers.json $(if $(RECORDINGS),--recordings $(RECORDINGS)) \
+	    $(SCENARIOS); status=$$?; \
 	$(if $(TOPOLOGIES),$(ARENA) --topologies $(TOPOLOGIES) --json $(BUILD)/meshes.json \
 	    leipzig grenoble || status=1;) exit $$status
 

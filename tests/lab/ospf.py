@@ -18,10 +18,12 @@ FAMILIES = (IPV4, IPV6)
 
 class Ospf(abc.ABC):
     """Interfaces named to* are point-to-point, and `lan` is a broadcast segment. With `quick` it
-    is tuned to find failures soon: BFD at 3 x 100 ms, and no avoidable delays."""
+    is tuned to find failures soon: BFD at 3 x `bfd_ms`, and no avoidable delays."""
 
     engine: str
     socket: Path
+    bfd_ms = 100
+    paths = 1  # FRR shares load over this many equal ones
 
     def __init__(self, router: Router, quick: bool = False) -> None:
         self.router, self.quick = router, quick
@@ -83,7 +85,8 @@ class Bird(Ospf):
 
     def configure(self, costs: dict[str, int] | None = None) -> None:
         timers = f"hello 1; dead {self.dead_s}; wait 2; retransmit 2; {'bfd;' * self.quick}"
-        bfd = 'protocol bfd { interface "to*" { interval 100 ms; multiplier 3; }; }\n'
+        bfd = ('protocol bfd { interface "to*" { '
+               f"interval {self.bfd_ms} ms; multiplier 3; }}; }}\n")
         (self.home / "interfaces.conf").write_text("".join(
             f'interface "{name}" {{ type ptp; cost {cost}; {timers} }};\n'
             for name, cost in (costs or {}).items())
@@ -136,7 +139,8 @@ class Frr(Ospf):
 
     def configure(self, costs: dict[str, int] | None = None) -> None:
         (self.home / "bfdd.conf").write_text(
-            "bfd\n profile fast\n  receive-interval 100\n  transmit-interval 100\n")
+            f"bfd\n profile fast\n  receive-interval {self.bfd_ms}\n"
+            f"  transmit-interval {self.bfd_ms}\n")
         for daemon, words in self.DAEMONS.values():
             lines = ["interface lo", f" {words} area 0"]
             for name in self.router.interfaces:
@@ -148,7 +152,7 @@ class Frr(Ospf):
                 lines += [f"interface {name}", *(f" {words} {option}" for option in options)]
             protocol = words.split()[1]
             lines += [f"router {protocol}", f" {protocol} router-id {self.router.address()}",
-                      " log-adjacency-changes detail", " maximum-paths 1"]
+                      " log-adjacency-changes detail", f" maximum-paths {self.paths}"]
             lines += [" timers throttle spf 0 10 500", " timers throttle lsa all 0",
                       " timers lsa min-arrival 0"] if self.quick else []
             (self.home / f"{daemon}.conf").write_text("\n".join(lines) + "\n")

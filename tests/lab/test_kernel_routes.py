@@ -1,4 +1,4 @@
-"""Living with the kernel's other routes: what gets announced, and what must not take our traffic."""
+"""Living with the kernel's other routes: what is announced, and what must not take our traffic."""
 import json
 import signal
 
@@ -102,7 +102,7 @@ def test_a_shadow_that_no_rule_can_mend_is_reported(lab):
     (IPV4, "10.1.0.0/16", "10.1.1.0/24", "10.1.77.7"),
     (IPV6, "fd01::/48", "fd01:0:0:1::/64", "fd01:0:0:77::7")], ids=["ipv4", "ipv6"])
 def test_the_unused_part_of_an_aggregate_is_refused_at_its_origin(lab, family, aggregate, used,
-                                                                 unused):
+                                                                  unused):
     a, g = lab.line(2)
     a.add_uplink("lan")
     a.ip(f"route add {used} dev lan")
@@ -172,7 +172,8 @@ def test_each_source_leaves_by_its_own_gateway(lab):
     g.ip("route add fd05::/48 from 2001:db8:1::/48 dev wan")
     h.ip("route add fd05::/48 dev wan")
     lab.start(config=GATEWAY.replace("::/0", "::/0, fd05::/48"))
-    ways = {f"{OUTSIDE[IPV6]} from 2001:db8:1::1": "to0", f"{OUTSIDE[IPV6]} from 2001:db8:2::1": "to2",
+    ways = {f"{OUTSIDE[IPV6]} from 2001:db8:1::1": "to0",
+            f"{OUTSIDE[IPV6]} from 2001:db8:2::1": "to2",
             "fd05::1 from 2001:db8:1::1": "to0", "fd05::1 from 2001:db8:2::1": "to2"}
 
     def settled():
@@ -206,7 +207,8 @@ def test_a_tunnels_far_end_stays_outside_it(lab, covering):
     a, b = join_by_vxlan(lab)
     a.start(interfaces=["vx"])
     b.start("--announce", covering, interfaces=["vx"])
-    wait_until(lambda: covering in [each["prefix"] for each in a.ctl("routes")["routes"]], "a route")
+    wait_until(lambda: covering in [each["prefix"] for each in a.ctl("routes")["routes"]],
+               "a route")
     assert leaves_by(a, "192.0.2.130") == "to1"
     assert_delivers(a, b)
     assert not problems(a)

@@ -12,14 +12,20 @@ from pathlib import Path
 from labkit import Lab
 
 from .contenders import CONTENDERS
+from .field import FIELD, recordings
+from .load import LOAD
 from .results import Results, Runs, medians, misses
 from .scenarios import RING, meshes
 from .trial import Figures, Scenario, Trial
 
-COLUMNS = {"lost": 0, "loss_pct": 2, "excess_pct": 2, "mbit": 1, "changes": 0, "looped": 0,
-           "control_kbit": 1, "cpu_pct": 2, "memory_kib": 0, "start_s": 1}  # and their decimals
+# With their decimals. `moves` and `reorders` are for each connection. `sent_pct` falls below
+# 100 when a busy machine holds the sender up, which makes a run easier.
+COLUMNS = {"lost": 0, "loss_pct": 2, "excess_pct": 2, "missed": 0, "delay_ms": 1, "mbit": 1,
+           "changes": 0, "moves": 2, "reorders": 1, "looped": 0, "control_kbit": 1, "cpu_pct": 2,
+           "memory_kib": 0, "start_s": 1, "sent_pct": 0}
 
-SCENARIOS: dict[str, Scenario] = dict(RING)  # the workers inherit it, since faults do not pickle
+GROUPS = {"ring": RING, "field": FIELD, "load": LOAD}
+SCENARIOS: dict[str, Scenario] = RING | FIELD | LOAD  # workers inherit it: faults do not pickle
 
 
 def work(job: tuple[str, str, int, bool]) -> Figures | str:
@@ -54,11 +60,13 @@ def report(scenario: str, contender: str, runs: Runs) -> list[str]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="arena", description=__doc__)
     add = parser.add_argument
-    add("scenarios", nargs="*", help="names, or `ring` for all but the meshes; none: list them")
+    add("scenarios", nargs="*", help=f"names, or the groups {', '.join(GROUPS)}; none: list them")
     add("-c", "--contenders", default="clogbd", help=f"`all`, or some of {','.join(CONTENDERS)}")
     add("-r", "--runs", type=int, default=1, help="the table shows their median")
     add("-j", "--jobs", type=int, default=1, help="runs at a time; meshes need the whole machine")
     add("--topologies", type=Path, help="the folder with leipzig.json and grenoble.json")
+    add("--recordings", type=Path, help="play drive-a.csv, drive-b.csv and dish-obstructed.csv "
+        "from this folder, in place of generated links")
     add("--json", type=Path, help="write every run's figures here")
     add("--keep", action="store_true", help="keep the daemons' logs")
     args = parser.parse_args()
@@ -66,7 +74,11 @@ def parse_arguments() -> argparse.Namespace:
         SCENARIOS.update(meshes(args.topologies) if args.topologies else {})
     except OSError as error:
         parser.error(f"--topologies: {error}")
-    args.scenarios = list(RING) if args.scenarios == ["ring"] else args.scenarios
+    try:
+        SCENARIOS.update(recordings(args.recordings) if args.recordings else {})
+    except (OSError, ValueError) as error:
+        parser.error(f"--recordings: {error}")
+    args.scenarios = [name for word in args.scenarios for name in GROUPS.get(word, [word])]
     args.contenders = list(CONTENDERS) if args.contenders == "all" else args.contenders.split(",")
     if unknown := (set(args.scenarios) - set(SCENARIOS)) | (set(args.contenders) - set(CONTENDERS)):
         parser.error(f"unknown: {', '.join(sorted(unknown))} (the meshes need --topologies)")

@@ -3,18 +3,20 @@ from __future__ import annotations
 
 import time
 
-from labkit import Lab, Segment, Tally, Tunnel
+from labkit import Connection, Lab, Segment, Tally, Tunnel
 
+from .lines import Line, Step
 from .topology import Hop, Topology
 
 TUNNEL_REORDER = 0.05
 
 
 class Network:
-    """Its links are wires, or tunnels if `tunnel_delay_ms` (one way) is given."""
+    """Its links are wires, or tunnels if `tunnel_delay_ms` (one way) is given. Those in `lines`
+    pass through a delay line, and begin with that step."""
 
     def __init__(self, lab: Lab, topology: Topology, numbered: bool,
-                 tunnel_delay_ms: float) -> None:
+                 tunnel_delay_ms: float, lines: dict[Hop, Step]) -> None:
         self.lab, self.topology = lab, topology
         self.routers = lab.add_routers(topology.size)
         self.history: list[tuple[float, Topology]] = []  # the truth, from each change on
@@ -23,7 +25,10 @@ class Network:
             ends = self.routers[a], self.routers[b]
             self.links[a, b] = self.links[b, a] = (
                 lab.tunnel(*ends, delay_ms=tunnel_delay_ms, reorder=TUNNEL_REORDER)
-                if tunnel_delay_ms else lab.wire(*ends, numbered=numbered))
+                if tunnel_delay_ms else Line(lab, *ends) if (a, b) in lines
+                else lab.wire(*ends, numbered=numbered))
+        for hop, step in lines.items():
+            self.play(hop, [step])
         self.tally = Tally(lab)
         self.set_delivery(topology.delivery)
 
@@ -43,11 +48,16 @@ class Network:
         self.topology = Topology(self.topology.size, self.topology.delivery | delivery)
         self.history.append((time.monotonic(), self.topology))
 
+    def play(self, hop: Hop, steps: list[Step]) -> None:
+        line = self.links[hop]
+        assert isinstance(line, Line), "the scenario must list the link under `lines`"
+        line.play(steps)
+
     def throttle(self, hop: Hop, mbit: float, local: bool = False) -> None:
         self.wire(hop).throttle(self.routers[hop[0]], self.routers[hop[1]], mbit, local)
 
-    def path(self, source: int, target: int, family: int) -> tuple[Hop, ...]:
-        routers = self.lab.path(self.routers[source], self.routers[target], family)
+    def path(self, connection: Connection, family: int) -> tuple[Hop, ...]:
+        routers = self.lab.path(connection.source, connection.target, family, connection)
         return tuple((a.index, b.index) for a, b in zip(routers, routers[1:]))
 
     def least_loss(self, flows: list[Hop], start: float, end: float) -> float:

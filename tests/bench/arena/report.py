@@ -2,33 +2,65 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from . import plot
 from .contenders import CONTENDERS
+from .field import FIELD
+from .load import LOAD
 from .results import TARGETS, Results, load, medians, misses
 from .scenarios import RING
 
 BEGIN, END = "<!-- results: written by `make bench-report` -->\n", "<!-- end of results -->\n"
 
 # The figure by which a scenario is judged is the first of these that has a target.
-HEADLINES = {"mbit": "{:.1f} Mbit/s", "excess_pct": "{:.2f} points", "lost": "{:,.0f}"}
+HEADLINES = {"mbit": "{:.1f} Mbit/s", "excess_pct": "{:.2f} points", "loss_pct": "{:.2f}%",
+             "missed": "{:,.0f} lost or late", "lost": "{:,.0f}"}
+SCENARIOS = RING | FIELD | LOAD
 
 
-def row(scenario: str, results: Results) -> list[str]:
+def measured(results: Results, scenarios: list[str]) -> list[str]:
+    return [contender for contender in CONTENDERS
+            if any(contender in results.get(scenario, {}) for scenario in scenarios)]
+
+
+def cell(scenario: str, figures: dict[str, float]) -> str:
     name, style = next(item for item in HEADLINES.items() if item[0] in TARGETS[scenario])
-    figures = {contender: medians(results[scenario].get(contender, [])) for contender in CONTENDERS}
-    cells = [style.format(each[name]) if each else "" for each in figures.values()]
-    about = RING[scenario].about if scenario in RING else "a real mesh"
-    return [f"`{scenario}`", about, style.format(TARGETS[scenario][name]), *cells]
+    text = style.format(figures[name]) if figures else ""
+    if "delay_ms" in TARGETS[scenario] and figures:
+        text += f", {figures['delay_ms']:.0f} ms"
+    return text
+
+
+def disturbance(_: str, figures: dict[str, float]) -> str:
+    return f"{figures['moves']:.2f}, {figures['reorders']:.1f}" if figures else ""
+
+
+def markdown(heading: list[str], left: int, rows: list[list[str]]) -> str:
+    rule = ["---"] * left + ["--:"] * (len(heading) - left)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in [heading, rule, *rows])
+
+
+def group_table(results: Results, scenarios: list[str]) -> str:
+    contenders = measured(results, scenarios)
+
+    def cells(scenario: str, show: Callable[[str, dict[str, float]], str]) -> list[str]:
+        return [show(scenario, medians(results[scenario].get(each, []))) for each in contenders]
+    text = markdown(["Scenario", "What happens", "Target", *contenders], 2, [
+        [f"`{name}`", SCENARIOS[name].about if name in SCENARIOS else "a real mesh",
+         cell(name, TARGETS[name]), *cells(name, cell)] for name in scenarios])
+    if scenarios[0] in LOAD:
+        text += "\n" + markdown(["Moves and reorderings for each connection", *contenders], 1,
+                                [[f"`{name}`", *cells(name, disturbance)] for name in scenarios])
+    return text
 
 
 def table(results: Results) -> str:
     scenarios = [scenario for scenario in TARGETS if scenario in results]
-    rows = [["Scenario", "What happens", "Target", *CONTENDERS],
-            ["---", "---", *["--:"] * (1 + len(CONTENDERS))],
-            *(row(scenario, results) for scenario in scenarios)]
-    text = "".join(f"| {' | '.join(cells)} |\n" for cells in rows)
+    groups = [[name for name in scenarios if name not in FIELD | LOAD],
+              *([name for name in scenarios if name in group] for group in (FIELD, LOAD))]
+    text = "\n".join(group_table(results, group) for group in groups if group)
     short = [f"- `{scenario}`: {', '.join(missed)}\n" for scenario in scenarios
              if (missed := misses(scenario, medians(results[scenario].get("clogbd", []))))]
     return text + ("\nWhere clogbd misses a target:\n\n" + "".join(short) if short else "")
@@ -53,7 +85,7 @@ def main() -> None:
     else:
         parser.error(f"{args.page} lacks the line {BEGIN.strip()} or {END.strip()}")
     if args.plot:
-        args.plot.write_text(plot.draw(results, list(CONTENDERS)))
+        args.plot.write_text(plot.draw(results, measured(results, list(plot.SCENARIOS))))
 
 
 if __name__ == "__main__":

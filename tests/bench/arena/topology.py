@@ -23,6 +23,17 @@ class Topology:
         return cls(size, dict.fromkeys(hops, delivery))
 
     @classmethod
+    def of(cls, *paths: list[int]) -> Topology:
+        """Perfect links along the paths."""
+        hops = [hop for path in paths for a, b in zip(path, path[1:]) for hop in ((a, b), (b, a))]
+        return cls(1 + max(hops)[0], dict.fromkeys(hops, 1.0))
+
+    @classmethod
+    def grid(cls, side: int) -> Topology:
+        rows = [list(range(first, first + side)) for first in range(0, side * side, side)]
+        return cls.of(*rows, *([*column] for column in zip(*rows)))
+
+    @classmethod
     def load(cls, path: Path, step: int | None = None) -> Topology:
         """Read a NetworkGraph: each link's mean delivery, or one step of its series."""
         graph = json.loads(path.read_text())

@@ -14,13 +14,13 @@ Nothing here touches the machine's own interfaces or routes.
 from .lab import Lab
 from .link import Link
 from .namespace import listens, wait_until
-from .router import BUILD, IPV4, IPV6, ROOT, Router, new_key
+from .router import BUILD, IPV4, IPV6, ROOT, Connection, Router, new_key
 from .segment import Segment
 from .tally import Tally
 from .traffic import TEST_PORT, Stream, tcp_goodput
 from .tunnel import Tunnel
 from .usage import cpu_s, memory_kib
 
-__all__ = ["BUILD", "IPV4", "IPV6", "ROOT", "TEST_PORT", "Lab", "Link", "Router", "Segment",
-           "Stream", "Tally", "Tunnel", "cpu_s", "listens", "memory_kib", "new_key", "tcp_goodput",
-           "wait_until"]
+__all__ = ["BUILD", "IPV4", "IPV6", "ROOT", "TEST_PORT", "Connection", "Lab", "Link", "Router",
+           "Segment", "Stream", "Tally", "Tunnel", "cpu_s", "listens", "memory_kib", "new_key",
+           "tcp_goodput", "wait_until"]

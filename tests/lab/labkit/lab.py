@@ -9,9 +9,9 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .link import Link
+from .link import Link, Port
 from .namespace import Namespace, wait_until
-from .router import IPV4, IPV6, Router
+from .router import IPV4, IPV6, Connection, Router
 from .segment import FILTERS, Segment
 from .tunnel import Tunnel
 
@@ -124,23 +124,30 @@ class Lab:
         for router in self.routers:
             router.check_alive()
 
-    def next_router(self, router: Router, address: str) -> Router | None:
-        """The neighbour to which the router's kernel would pass a packet for that address."""
-        interface, gateway = router.next_hop(address) or (None, None)
+    def next_port(self, router: Router, address: str, connection: Connection | None = None,
+                  arriving: str | None = None) -> Port | None:
+        """Where the router's kernel would pass a packet for that address."""
+        interface, gateway = router.next_hop(address, connection, arriving) or (None, None)
         for link in self.links:
             if router in link.ports and link.ports[router].interface == interface:
-                return next((other for other, port in link.ports.items() if other is not router
+                return next((port for other, port in link.ports.items() if other is not router
                              and (len(link.ports) == 2 or gateway in (port.ipv4, port.ipv6))), None)
         return None
 
-    def path(self, source: Router, target: Router, family: int = IPV4) -> list[Router]:
+    def next_router(self, router: Router, address: str) -> Router | None:
+        port = self.next_port(router, address)
+        return port.router if port else None
+
+    def path(self, source: Router, target: Router, family: int = IPV4,
+             connection: Connection | None = None) -> list[Router]:
         """The routers that a packet would visit now; empty if it would loop or find no route."""
-        path = [source]
+        path, arriving = [source], None
         while path[-1] is not target:
-            there = self.next_router(path[-1], target.address(family))
-            if there is None or there in path:
+            port = self.next_port(path[-1], target.address(family), connection, arriving)
+            if port is None or port.router in path:
                 return []
-            path.append(there)
+            path.append(port.router)
+            arriving = port.interface
         return path
 
     def converge(self, pairs: Iterable[tuple[Router, Router]] | None = None, family: int = IPV4,

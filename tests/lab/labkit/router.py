@@ -8,9 +8,10 @@ import signal
 import socket
 import struct
 import subprocess
+import threading
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .namespace import Namespace, listens, signal_group, wait_until
 
@@ -21,11 +22,22 @@ STOP_TIMEOUT_S = 20
 
 RTM_NEWROUTE, RTM_GETROUTE, NLM_F_REQUEST = 24, 26, 1
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTA_VIA = 1, 4, 5, 18
+RTA_SRC, RTA_IIF, RTA_IP_PROTO, RTA_SPORT, RTA_DPORT = 2, 3, 27, 28, 29
 ROUTE_ATTRIBUTES_OFFSET = 28
 
 
 def new_key() -> str:
     return subprocess.check_output([BUILD / "clogbctl", "genkey"], text=True)
+
+
+class Connection(NamedTuple):
+    """What a route with several next hops goes by."""
+
+    source: Router
+    target: Router
+    protocol: int
+    source_port: int
+    target_port: int
 
 
 class Router(Namespace):
@@ -47,6 +59,7 @@ class Router(Namespace):
                           "ipv6/conf/default/accept_dad": 0})
         self.ip("link set lo up", *(f"addr add {self.prefix(f)} dev lo" for f in (IPV4, IPV6)))
         self._netlink = self.open_socket(socket.AF_NETLINK, socket.SOCK_RAW)
+        self._asking = threading.Lock()
 
     def __repr__(self) -> str:
         return f"r{self.index}"
@@ -157,14 +170,28 @@ class Router(Namespace):
         version = "-6" if family == IPV6 else "-4"
         return list(json.loads(self.run("ip", "-json", version, "route", "show", *selector)))
 
-    def next_hop(self, address: str) -> tuple[str, str | None] | None:
-        """The interface and gateway to which the kernel would send a packet now."""
+    def next_hop(self, address: str, connection: Connection | None = None,
+                 arriving: str | None = None) -> tuple[str, str | None] | None:
+        """The interface and gateway to which the kernel would send a packet now. Another router's
+        connection needs the interface on which it arrives."""
         family = IPV6 if ":" in address else IPV4
-        packed = socket.inet_pton(family, address)
-        body = struct.pack("BB10xHH", family, 8 * len(packed), 4 + len(packed), RTA_DST) + packed
+        fields = {RTA_DST: socket.inet_pton(family, address)}
+        if connection:
+            fields |= {RTA_SRC: socket.inet_pton(family, connection.source.address(family)),
+                       RTA_IP_PROTO: bytes([connection.protocol]),
+                       RTA_SPORT: struct.pack("!H", connection.source_port),
+                       RTA_DPORT: struct.pack("!H", connection.target_port)}
+        if connection and arriving:
+            with contextlib.suppress(OSError), self.inside():  # it may have just been deleted
+                fields[RTA_IIF] = struct.pack("I", socket.if_nametoindex(arriving))
+        body = struct.pack("BBB9x", family, 8 * len(fields[RTA_DST]),
+                           8 * len(fields.get(RTA_SRC, b"")))
+        for kind, value in fields.items():
+            body += struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
         header = struct.pack("IHHII", 16 + len(body), RTM_GETROUTE, NLM_F_REQUEST, 0, 0)
-        self._netlink.send(header + body)
-        route = _route_attributes(self._netlink.recv(4096))
+        with self._asking:
+            self._netlink.send(header + body)
+            route = _route_attributes(self._netlink.recv(4096))
         if RTA_OIF not in route:
             return None
         try:

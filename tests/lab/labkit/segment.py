@@ -36,14 +36,17 @@ class Segment(Link):
         """The interface in `wires` that faces the router."""
         return f"w{self.number}_{router.index}"
 
+    def attach(self, router: Router) -> str:
+        """The `ip` command that gives the router its interface, and joins it to the bridge."""
+        return (f"link add {self.bridge_port(router)} up master b{self.number} type veth "
+                f"peer name {self.ports[router].interface} netns {router.namespace}")
+
     def plug(self) -> None:
         """Make the interfaces. Like new hardware, they get new MAC addresses each time."""
         # A bridge that learns no addresses shows every frame to every router, as radio does.
         self.wires.ip(
             f"link add b{self.number} up type bridge mcast_snooping 0 ageing_time 0",
-            *(f"link add {self.bridge_port(router)} up master b{self.number} type veth "
-              f"peer name {port.interface} netns {router.namespace}"
-              for router, port in self.ports.items()))
+            *map(self.attach, self.ports))
         for router, port in self.ports.items():
             device = port.interface
             router.ip(f"link set {device} {'' if self.offload else 'gso_max_segs 1'} up",

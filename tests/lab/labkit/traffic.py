@@ -10,10 +10,10 @@ import time
 from collections.abc import Sequence
 
 from .namespace import wait_until
-from .router import IPV4, Router
+from .router import IPV4, Connection, Router
 
 TEST_PORT = 9000
-SO_RCVBUFFORCE = 33
+SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 LONGEST_RUN_S = 900  # traffic stops by itself
 LONGEST_FLIGHT_S = 0.3
 
@@ -26,10 +26,15 @@ class Stream:
                  family: int = IPV4, port: int = TEST_PORT) -> None:
         self.rate = rate
         self.sent = 0
-        self.arrived: set[int] = set()
+        self.arrived: dict[int, float] = {}  # each one's delay in milliseconds
+        self.overtaken: set[int] = set()  # by a later one of the same flow
+        self._latest = [-1] * len(flows)
+        self._left: list[float] = []
         self._padding = bytes(size - 8)
         self._senders = [(_bind(source, family, 0), (target.address(family), port))
                          for source, target in flows]
+        self.connections = [Connection(*flow, socket.IPPROTO_UDP, sock.getsockname()[1], port)
+                            for flow, (sock, _) in zip(flows, self._senders)]
         self._receivers = [_bind(target, family, port) for target in {flow[1] for flow in flows}]
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._send, daemon=True)
@@ -75,6 +80,7 @@ class Stream:
                 continue
             while self.sent < age * self.rate:
                 sock, target = self._senders[self.sent % len(self._senders)]
+                self._left.append(time.time())
                 with contextlib.suppress(OSError):  # no route: the packet counts as lost
                     sock.sendto(struct.pack("Q", self.sent) + self._padding, target)
                 self.sent += 1
@@ -87,12 +93,24 @@ class Stream:
         for sock in self._receivers:
             with contextlib.suppress(OSError):  # it is empty, or closed after an interrupt
                 while True:
-                    self.arrived.add(struct.unpack("Q", sock.recv(8))[0])
+                    data, notes, _, _ = sock.recvmsg(8, 64)
+                    seconds, nanoseconds = struct.unpack("ll", notes[0][2])
+                    self._note(struct.unpack("Q", data)[0], seconds + nanoseconds / 1e9)
+
+    def _note(self, number: int, when: float) -> None:
+        if number >= len(self._left):  # an earlier stream's
+            return
+        flow = number % len(self._latest)
+        if number < self._latest[flow]:
+            self.overtaken.add(number)
+        self._latest[flow] = max(self._latest[flow], number)
+        self.arrived.setdefault(number, 1000 * (when - self._left[number]))
 
 
 def _bind(router: Router, family: int, port: int) -> socket.socket:
     sock = router.open_socket(family)
     sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+    sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
     sock.setblocking(False)
     sock.bind((router.address(family), port))
     return sock
