@@ -9,6 +9,7 @@ names_armhf  := arm-linux-gnueabihf arm
 names_mipsel := mipsel-linux-gnu mipsel
 names_i386   := i686-linux-gnu i386
 names_s390x  := s390x-linux-gnu s390x
+names_amd64  := x86_64-linux-gnu
 triplet  = $(word 1,$(names_$(1)))
 emulator = qemu-$(word 2,$(names_$(1))) -L $(call sysroot,$(1))
 sysroot  = $(abspath $(CLOGB_CACHE))/$(1)
@@ -22,9 +23,59 @@ cross_make = PKG_CONFIG_SYSROOT_DIR=$(call sysroot,$(2)) \
     $(MAKE) BUILD=$(BUILD)/$(1) PKG_CFLAGS='-isystem $(call sysroot,$(2))/usr/include/libnl3'
 
 sysroot-%:
-	scripts/need $(BUILD_PACKAGES) qemu-user gcc-$(call triplet,$*)
-	scripts/unpack $* $(call sysroot,$*) $(SYSROOT_PACKAGES)
+	scripts/need $(BUILD_PACKAGES) qemu-user $(if $(filter amd64,$*),,gcc-$(call triplet,$*))
+	scripts/unpack $* $(call sysroot,$*) $(SYSROOT_PACKAGES) musl-dev
 
 cross-%: sysroot-%
 	+$(call cross_make,$*,$*) CC='$(call triplet,$*)-gcc --sysroot=$(call sysroot,$*)' \
 	    AR=$(call triplet,$*)-ar EMULATOR='$(call emulator,$*)' $(GOALS)
+
+# Debian's headers, less glibc's.
+$(BUILD)/headers-%: sysroot-%
+	rm -rf $@ && mkdir -p $(@D) && cp -Rs $(call sysroot,$*)/usr/include $@
+	dpkg-deb --fsys-tarfile $(lastword $(sort $(wildcard $(call sysroot,$*).apt/archives/libc6-dev_*))) | \
+	    tar -t | sed -n 's|^./usr/include/\(.*[^/]\)$$|$@/\1|p' | xargs rm -f
+musl_headers = $(addprefix -idirafter $(abspath $(BUILD))/headers-$(1),/ /$(call triplet,$(1)))
+
+# On amd64, programs are linked with musl and Debian's libraries, and run.
+MUSL_CC   = gcc -specs /usr/lib/x86_64-linux-musl/musl-gcc.specs $(call musl_headers,amd64)
+MUSL_SHIM = $(abspath $(BUILD))/musl/glibc_calls.so
+MUSL_PATH = $(subst $(space),:,$(addprefix $(call sysroot,amd64),/usr/lib/x86_64-linux-gnu /lib/x86_64-linux-gnu))
+MUSL_LDFLAGS = -L/usr/lib/x86_64-linux-musl -Wl,-rpath,$(MUSL_PATH),--allow-shlib-undefined \
+               -Wl,--no-as-needed $(MUSL_SHIM)
+.PHONY: cross-musl cross-musl-mipsel
+cross-musl: $(BUILD)/headers-amd64
+	scripts/need musl-dev
+	mkdir -p $(BUILD)/musl
+	$(MUSL_CC) -D_GNU_SOURCE -shared -fPIC -o $(MUSL_SHIM) tests/portable/glibc_calls.c
+	+$(call cross_make,musl,amd64) CC='$(MUSL_CC)' LDFLAGS='$(MUSL_LDFLAGS)' $(GOALS)
+
+# On MIPS, musl's time_t is wider than that of Debian's libraries, so nothing is linked.
+cross-musl-mipsel: $(BUILD)/headers-mipsel
+	+$(call cross_make,musl-mipsel,mipsel) objects CC="mipsel-linux-gnu-gcc -nostdinc \
+	    -isystem $(call sysroot,mipsel)/usr/include/mipsel-linux-musl \
+	    -isystem $$(mipsel-linux-gnu-gcc -print-file-name=include) $(call musl_headers,mipsel)" CFLAGS=-O0
+
+.PHONY: objects portable portable-quick portable-mixed
+objects: $(call objects,daemon/* tests/unit)
+
+portable:
+	$(MAKE) -s --keep-going $(addprefix cross-,$(PROCESSORS) musl) cross-musl-mipsel GOALS='all unit'
+	$(MAKE) -s portable-mixed
+
+# For CI: all is compiled for a 32-bit processor with musl, and a big-endian core meets ours.
+portable-quick: cross-musl-mipsel
+	$(MAKE) portable-mixed PROCESSORS=s390x
+
+$(BUILD)/portable-router: $(BUILD)/obj/tests/portable/router.o $(BUILD)/libcore.a $(BUILD)/libclogb.a \
+                          $(addprefix $(BUILD)/obj/daemon/,clogbd/state.o linux/file.o linux/log.o)
+	$(LINK) $(call pkg_libs,libsodium) -lm -pthread
+
+portable-mixed: $(BUILD)/portable-router
+	$(MAKE) $(addprefix cross-,$(PROCESSORS)) GOALS=portable-router
+	$(PYTHON) -B tests/portable/mixed.py $< $< \
+	    $(foreach each,$(PROCESSORS),'$(call emulator,$(each)) $(BUILD)/$(each)/portable-router')
+
+# Names for GOALS.
+.PHONY: clogbd clogbctl counters-shell portable-router
+clogbd clogbctl counters-shell portable-router: %: $(BUILD)/%

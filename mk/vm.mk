@@ -10,7 +10,7 @@ vm-check:
 
 vm-amd64:
 	scripts/need $(BUILD_PACKAGES) $(LAB_PACKAGES)
-	$(MAKE) $(addprefix $(BUILD)/,$(VM_GOALS))
+	$(MAKE) $(VM_GOALS)
 	$(call vm_run,$(BUILD))
 
 vm-debian: deb
@@ -19,5 +19,5 @@ vm-debian: deb
 vm-armhf: PROCESSOR := armhf
 vm-openwrt: PROCESSOR := mipsel
 vm-armhf vm-openwrt:
-	$(MAKE) cross-$(PROCESSOR) GOALS='$(addprefix $(BUILD)/$(PROCESSOR)/,$(VM_GOALS))'
+	$(MAKE) cross-$(PROCESSOR) GOALS='$(VM_GOALS)'
 	$(call vm_run,$(BUILD)/$(PROCESSOR))
