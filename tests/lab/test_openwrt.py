@@ -1,4 +1,5 @@
 """OpenWrt's init script under BusyBox's shell, with the real daemon and a stand-in for the rest."""
+import re
 import shutil
 import threading
 from pathlib import Path
@@ -172,3 +173,27 @@ def test_flash_is_written_at_the_first_start_and_at_a_stop_only(lab, box):
     wait_until(lambda: box.starts == 3)
     box.router.wait_ready()
     assert box.router.ctl("status")["router_id"] == identity and box.flash() == last
+
+
+def test_uplinks_and_rules_take_logical_names_and_open_no_port(box):
+    box.router.add_uplink("pppoe-wan")
+    box.ifup("wan", "pppoe-wan")
+    uplinks = "".join(f"config uplink\n option interface '{name}'\n list probe '198.18.9.9'\n"
+                      for name in ("wan", "wanb"))
+    (box.root / "etc/config/clogb").write_text(
+        uplinks + "config rule 'calls'\n list port '5060'\n list use 'wanb'\n list use 'wan'\n"
+        " option sticky_timeout '30'\n")
+    box.init("start")
+    box.router.wait_ready()
+    assert "[uplink pppoe-wan]" in box.in_effect() and "[uplink @wanb]" in box.in_effect()
+    assert not box.told("json_add_object", "")
+    box.ifup("wanb", "to1")
+    box.init("reload")
+    rule = box.in_effect().partition("[rule calls]")[2]
+    assert rule.index("to1") < rule.index("pppoe-wan") and "sticky-timeout = 30" in rule
+    assert box.starts == 1
+
+
+def test_the_recipe_has_the_projects_version():
+    version = re.search(r"^VERSION := (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
+    assert f"PKG_VERSION := {version}\n" in (FILES.parent / "Makefile").read_text()
