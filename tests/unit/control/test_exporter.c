@@ -18,7 +18,7 @@ static int reserve_port(struct sockaddr_storage *address)
     int fd = socket(AF_INET, SOCK_STREAM, 0);
 
     setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
-    assert_int_equal(bind(fd, &any, sizeof(any)), 0);
+    assert_int_equal(bind(fd, (const struct sockaddr *)&any, sizeof(any)), 0);
     assert_int_equal(getsockname(fd, (struct sockaddr *)address, &size), 0);
     return fd;
 }
