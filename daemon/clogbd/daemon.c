@@ -55,6 +55,7 @@ static void configure_core(struct daemon *daemon)
     struct mesh_settings settings = {
         .key_count = config->keys.count,
         .control_kbit = config->control_kbit,
+        .late_ms = config->late_ms,
         .multipath = config->multipath,
         .no_transit = forwarding_off(daemon->forwarding) || daemon->stop.kind,
     };

@@ -15,6 +15,7 @@ void config_init(struct config *config)
         .auth = true,
         .port = CLOGB_DEFAULT_PORT,
         .control_kbit = MESH_DEFAULT_CONTROL_KBIT,
+        .late_ms = MESH_DEFAULT_LATE_MS,
         .multipath = true,
         .ebpf = true,
         .count_drops = true,

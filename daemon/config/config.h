@@ -73,7 +73,7 @@ struct config {
     struct keys keys;
     struct prefix_set announce, announce_if_present, redistribute;
     struct route_protocols redistribute_protocols;
-    uint32_t auth, port, control_kbit, observe, multipath, ebpf, count_drops;
+    uint32_t auth, port, control_kbit, late_ms, observe, multipath, ebpf, count_drops;
 
     uint32_t table, metric, protocol, rp_filter, multipath_hash, own_default, on_stop;
     struct ip_address sources[IP_FAMILIES];

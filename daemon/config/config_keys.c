@@ -43,6 +43,8 @@ const struct config_key config_keys[] = {
     {"router", "port", &value_number, FIELD(port), 1, UINT16_MAX, .fixed = true},
     {"router", "control-limit", &value_number, FIELD(control_kbit), MESH_MIN_CONTROL_KBIT,
      .max = MAX_CONTROL_KBIT},
+    {"router", "late-limit", &value_number, FIELD(late_ms), MESH_MIN_LATE_MS,
+     .max = MESH_MAX_LATE_MS},
     {"router", "state-dir", &value_path, FIELD(state_dir), .max = CONFIG_PATH_SIZE, .fixed = true},
     {"router", "observe", &value_switch, FIELD(observe), .fixed = true},
     {"router", "multipath", &value_switch, FIELD(multipath), .fixed = false},

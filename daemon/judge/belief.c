@@ -4,136 +4,142 @@
 
 #include <math.h>
 
-/* Log-likelihood ratios that prove a change. Full-size probes are too few to reach the first. */
-static const double SURPRISE = 11, FULL_PROBE_SURPRISE = 6;
-/* Losses come in bursts, so one report weighs no more than this many packets, */
-static const double MOST_PER_REPORT = 64;
-/* and its losses count as one burst for each such time that it spans. */
-static const double BURST_S = 0.022;
-static const double HALF_LIFE_S = 60, HISTORY_HALF_LIFE_S = 180, RATE_MEMORY_S = 0.25;
-
-/* A suspect's standard deviation grows by one logit in this time: the first retry of a 20% fault
- * comes after about 13 s if the detour is clean, and sooner if it is not. */
-static const double DOUBT_S = 1.7;
-/* By this much doubt, the worst record says nothing. */
-static const double MOST_DOUBT = 30;
-/* Traffic that comes back after this much is a retry, not a pause. */
-static const double RETRY_DOUBT = 0.5;
-/* Less than this share of the load that showed a fault does not test for it. */
+/* Full-size probes are few, so they are remembered longer and believed sooner. */
+static const double FULL_PROBE_MEMORY = 4, FULL_PROBE_SURPRISE = 0.5;
+/* An arm is a suspect by this chi squared against the small probes, and this many losses. It takes
+ * this many packets to clear one. */
+static const double SUSPECT_CONTRAST = 12, SUSPECT_LOSSES = 2.5, CLEARING_PACKETS = 200;
+/* Less than this share of the traffic that showed a fault does not test for it. */
 static const double TESTING_LOAD = 0.25;
-/* A suspect is cleared by this many packets that fare about as well as the probes. */
-static const double CLEARING_PACKETS = 200, CLEARING_RATIO = 1.5, CLEARING_LOSS = 0.001;
 static const double PROBES_SEE_FAULT = 3;
-/* Streams that find a change within this time have found the same one. */
-static const uint64_t SAME_CHANGE_US = 2 * SECOND;
-
-/* A failure leaves this many losses on the record, halving in this time. */
-static const double SCAR_LOSSES = 1.5, SCAR_HALF_LIFE_S = 1.5;
-/* Each point of distrust makes doubt and scars this many times slower. The most gives retries
- * about ten minutes apart. A point is forgiven in the last time. */
-static const double DISTRUST_FACTOR = 3.5, MOST_DISTRUST = 3, FORGIVE_S = 120;
-
-/* The model learns to predict as far ahead as routes last. It is not to be swayed by a fault that
- * nothing could foretell. */
-static const uint64_t LESSON_US = 500 * MILLISECOND;
-static const double LESSON_PACKETS = 32, SURPRISED_LESSON_PACKETS = 4;
-
+/* The model learns to see as far ahead as it takes to move a route. */
+static const uint64_t LESSON_US = 250 * MILLISECOND;
 static const double LOSSY_FROM = 0.005;
 
-static bool is_traffic(int stream)
+static struct clogb_tracking tracking_of(const struct tuning *tuning, enum arm arm)
 {
-    return stream >= STREAM_TRAFFIC;
+    struct clogb_tracking tracking = tuning->tracking;
+
+    /* Probes never rest, and one scar is enough. */
+    tracking.doubt = arm == ARM_TRAFFIC ? tracking.doubt : INFINITY;
+    tracking.probation = arm == ARM_POOL ? tracking.probation : 0;
+    if (arm == ARM_FULL_PROBES) {
+        tracking.memory *= FULL_PROBE_MEMORY;
+        tracking.surprise *= FULL_PROBE_SURPRISE;
+    }
+    return tracking;
 }
 
-static double slowness(const struct belief *belief)
+static struct clogb_record record_of(const struct belief *belief, const struct tuning *tuning,
+                                     enum arm arm, double latest, double now_s)
 {
-    return belief->distrust > 0 ? pow(DISTRUST_FACTOR, belief->distrust) : 1;
+    struct clogb_tracking tracking = tracking_of(tuning, arm);
+    struct clogb_record record;
+
+    clogb_track_record(&belief->arms[arm], &tracking, now_s, latest, &record);
+    return record;
 }
 
-static void distrust(struct belief *belief)
+static double loss_in(struct clogb_record record)
 {
-    belief->distrust = fmin(belief->distrust + 1, MOST_DISTRUST);
-}
-
-static double doubt_of(const struct belief *belief, int stream, uint64_t now_us)
-{
-    const struct track *track = &belief->tracks[stream];
-
-    if (!track->suspect || !is_traffic(stream))
-        return 0;
-    return seconds(now_us - track->tested_us) / (DOUBT_S * slowness(belief));
-}
-
-static void forget(struct track *track)
-{
-    track->evidence.count = 0;
-    track->suspect = false;
-}
-
-static void leave_scar(struct belief *belief, struct outcomes before)
-{
-    double losses = SCAR_LOSSES * exp2(belief->distrust);
-
-    belief->scar = outcomes_scale(before, fmin(losses / before.lost, 1));
-    belief->failing = false;
-    distrust(belief);
+    return record.trials > 0 ? record.failures / record.trials : 0;
 }
 
 void belief_start(struct belief *belief, bool failed, uint64_t now_us)
 {
-    *belief = (struct belief){
-        .history = belief->history,
-        .distrust = belief->distrust,
-        .updated_us = now_us,
-        .prediction = {1, 0, 1},
-    };
-    if (failed)
-        leave_scar(belief, (struct outcomes){MOST_PER_REPORT, MOST_PER_REPORT});
+    *belief = (struct belief){.prediction = {1, 0, 1},
+                              .burstiness = 1,
+                              .start_us = now_us,
+                              .arms[ARM_POOL] = belief->arms[ARM_POOL]};
+    for (enum arm arm = 0; arm < ARMS; arm++)
+        clogb_track_restart(&belief->arms[arm], seconds(now_us), failed && arm == ARM_POOL);
 }
 
-bool belief_awaits_retry(const struct belief *belief)
+static enum clogb_change observe(struct belief *belief, const struct tuning *tuning, enum arm arm,
+                                 struct outcomes outcomes, double now_s)
 {
-    return belief->tracks[STREAM_TRAFFIC].suspect || belief->tracks[STREAM_LARGE_TRAFFIC].suspect;
+    struct clogb_tracking tracking = tracking_of(tuning, arm);
+    double lost = fmax(outcomes.lost, 0), sent = fmax(outcomes.sent, lost);
+
+    if (outcomes.lost < 0)
+        clogb_track_refund(&belief->arms[arm], -outcomes.lost);
+    return (enum clogb_change)clogb_track_observe(&belief->arms[arm], &tracking, now_s, sent,
+                                                  sent - lost,
+                                                  arm == ARM_POOL ? belief->foretold : 0);
 }
 
-static void age(struct belief *belief, uint64_t now_us)
+static bool is_worse(struct clogb_record arm, struct clogb_record probes)
 {
-    double elapsed_s = seconds(now_us - belief->updated_us);
-    double keep = exp2(-elapsed_s / HALF_LIFE_S);
+    double gap = loss_in(arm) - loss_in(probes);
 
-    belief->updated_us = now_us;
-    for (int stream = 0; stream < STREAMS; stream++) {
-        struct track *track = &belief->tracks[stream];
-        double doubt = doubt_of(belief, stream, now_us);
-        if (doubt > MOST_DOUBT)
-            forget(track);
-        else if (doubt < RETRY_DOUBT)
-            evidence_fade(&track->evidence, keep);
-    }
-    belief->history = outcomes_scale(belief->history, exp2(-elapsed_s / HISTORY_HALF_LIFE_S));
-    if (belief->scar.sent > 0) {
-        /* Distrust already includes the failure that left the scar. */
-        double half_life_s = SCAR_HALF_LIFE_S * fmax(slowness(belief) / DISTRUST_FACTOR, 1);
-        belief->scar = outcomes_scale(belief->scar, exp2(-elapsed_s / half_life_s));
-        if (belief->scar.sent < CLEARING_LOSS)
-            belief->scar = (struct outcomes){0};
-    }
-    if (!belief_awaits_retry(belief))
-        belief->distrust = fmax(belief->distrust - elapsed_s / FORGIVE_S, 0);
+    if (gap <= 0 || arm.failures < SUSPECT_LOSSES || probes.trials <= 0)
+        return false;
+
+    double loss = (arm.failures + probes.failures) / (arm.trials + probes.trials);
+    return gap * gap > SUSPECT_CONTRAST * loss * (1 - loss) *
+                           (arm.burstiness / arm.trials + probes.burstiness / probes.trials);
 }
 
-/* A change seen by one stream dates the others' evidence, unless they can tell sooner. */
-static void outdate_others(struct belief *belief, int changed, uint64_t now_us)
+/* What was lost together with most of the small probes is no fault that they miss. */
+static bool is_outage(const struct reading *reading)
 {
-    belief->tracks[changed].changed_us = now_us;
-    belief->lesson.surprised = true;
-    for (int stream = 0; stream < STREAMS; stream++) {
-        struct track *track = &belief->tracks[stream];
-        bool same = track->changed_us && now_us - track->changed_us < SAME_CHANGE_US;
-        bool busier = track->packets_per_s > 2 * belief->tracks[changed].packets_per_s;
-        if (!track->suspect && !same && !busier)
-            forget(track);
-    }
+    return reading->streams[STREAM_PROBES].lost > fmax(reading->streams[STREAM_PROBES].sent / 2, 1);
+}
+
+static void acquit_traffic(struct belief *belief, double now_s)
+{
+    belief->suspect[ARM_TRAFFIC] = false;
+    clogb_track_restart(&belief->arms[ARM_TRAFFIC], now_s, false);
+}
+
+static void observe_probes(struct belief *belief, const struct tuning *tuning,
+                           const struct reading *reading, double now_s)
+{
+    struct outcomes full = reading->streams[STREAM_FULL_PROBES];
+
+    belief->probes += reading->streams[STREAM_PROBES].sent;
+    /* Probes that suffered only beside the traffic recover as soon as it leaves. */
+    if (observe(belief, tuning, ARM_PROBES, reading->streams[STREAM_PROBES], now_s) ==
+            CLOGB_BETTER &&
+        belief->lost_unloaded >= PROBES_SEE_FAULT)
+        acquit_traffic(belief, now_s);
+    belief->probe_record = record_of(belief, tuning, ARM_PROBES, INFINITY, now_s);
+    if ((full.sent <= 0 && full.lost == 0) || is_outage(reading))
+        return;
+    if (observe(belief, tuning, ARM_FULL_PROBES, full, now_s) == CLOGB_BETTER &&
+        belief->suspect[ARM_FULL_PROBES])
+        acquit_traffic(belief, now_s);
+    belief->suspect[ARM_FULL_PROBES] =
+        is_worse(record_of(belief, tuning, ARM_FULL_PROBES, INFINITY, now_s), belief->probe_record);
+}
+
+static void observe_traffic(struct belief *belief, const struct tuning *tuning,
+                            struct outcomes traffic, double packets_per_s, double now_s)
+{
+    bool *suspect = &belief->suspect[ARM_TRAFFIC];
+    struct clogb_track *track = &belief->arms[ARM_TRAFFIC];
+
+    /* Traffic that comes and goes of its own accord is not retrying anything. */
+    if (!*suspect && now_s - track->time > tuning->tracking.doubt)
+        *track = (struct clogb_track){.time = now_s};
+    observe(belief, tuning, ARM_TRAFFIC, traffic, now_s);
+
+    struct clogb_record record = record_of(belief, tuning, ARM_TRAFFIC, INFINITY, now_s);
+    if (!*suspect)
+        belief->suspect_packets_per_s = packets_per_s;
+    *suspect =
+        is_worse(record, belief->probe_record) || (*suspect && record.trials < CLEARING_PACKETS);
+    belief->lost_unloaded = 0;
+}
+
+/* A packet that the neighbour drops instead of forwarding it is as lost as one on the wire. */
+static struct outcomes traffic_of(const struct reading *reading)
+{
+    struct outcomes traffic =
+        outcomes_sum(reading->streams[STREAM_TRAFFIC], reading->streams[STREAM_LARGE_TRAFFIC]);
+
+    traffic.lost += clamp(reading->not_forwarded, 0, fmax(traffic.sent - traffic.lost, 0));
+    return traffic;
 }
 
 static enum diagnosis find_cause(const struct reading *reading, const struct congestion *congestion,
@@ -144,268 +150,109 @@ static enum diagnosis find_cause(const struct reading *reading, const struct con
     return congestion_is_present(congestion, now_us) ? DIAGNOSIS_CONGESTED : DIAGNOSIS_TRAFFIC_LOSS;
 }
 
-static void suspect(struct belief *belief, int stream, uint64_t now_us)
+void belief_observe(struct belief *belief, const struct tuning *tuning,
+                    const struct reading *reading, double late, const struct congestion *congestion,
+                    uint64_t now_us)
 {
-    struct track *track = &belief->tracks[stream];
+    struct outcomes probes = reading->streams[STREAM_PROBES], traffic = traffic_of(reading);
+    struct outcomes all = outcomes_sum(probes, traffic);
+    /* The outcomes are dated by their packets, so an outage keeps its length. */
+    double now_s = seconds(now_us - min_u64(reading->age_us, now_us));
+    double span_s = seconds(reading->counted ? reading->counted_span_us : reading->span_us);
+    bool tested = belief->suspect[ARM_TRAFFIC]
+                      ? traffic.sent > TESTING_LOAD * belief->suspect_packets_per_s * span_s
+                      : traffic.sent > 0;
 
-    track->suspect = true;
-    track->suspect_packets_per_s = track->packets_per_s;
-    track->tested_us = now_us;
-    belief->lost_unloaded = 0;
-    belief->failing = true;
+    if ((tested || traffic.lost != 0) && !is_outage(reading))
+        observe_traffic(belief, tuning, traffic, congestion->surge_packets_per_s, now_s);
+    else
+        belief->lost_unloaded += probes.lost;
+    if (traffic.lost > 0)
+        belief->cause = find_cause(reading, congestion, now_us);
+    observe_probes(belief, tuning, reading, now_s);
+
+    all.lost += late * clamp(all.sent - all.lost, 0, all.sent);
+    observe(belief, tuning, ARM_POOL, all, now_s);
+    belief->lesson.outcomes = outcomes_sum(belief->lesson.outcomes, all);
 }
 
-static void recover(struct belief *belief, int stream, struct outcomes before)
+static struct clogb_own own_of(const struct belief *belief, const struct tuning *tuning,
+                               enum arm arm, double now_s)
 {
-    belief->tracks[stream].suspect = false;
-    if (!is_traffic(stream) && belief_awaits_retry(belief)) {
-        /* Probes that suffered only beside the traffic recover as soon as it leaves. */
-        if (belief->lost_unloaded < PROBES_SEE_FAULT)
-            return;
-        forget(&belief->tracks[STREAM_LARGE_TRAFFIC]);
-        if (stream == STREAM_PROBES)
-            forget(&belief->tracks[STREAM_TRAFFIC]);
-    }
-    if (belief->failing)
-        leave_scar(belief, before);
+    struct clogb_tracking tracking = tracking_of(tuning, arm);
+    struct clogb_own own;
+
+    clogb_track_own(&belief->arms[arm], &tracking, now_s, &own);
+    return own;
 }
 
-static bool agrees_with_probes(const struct belief *belief, const struct track *track)
+static void teach(struct lesson *lesson, struct model *model, const struct forecast *forecast,
+                  uint64_t now_us)
 {
-    struct outcomes total = evidence_total(&track->evidence);
-
-    return total.sent >= CLEARING_PACKETS &&
-           loss_of(total) <= CLEARING_RATIO * belief_probe_loss(belief) + CLEARING_LOSS;
-}
-
-static void judge(struct belief *belief, int stream, bool lost, uint64_t now_us)
-{
-    struct track *track = &belief->tracks[stream];
-    bool few = stream == STREAM_FULL_PROBES && track->suspect;
-    struct outcomes before, probes = evidence_total(&belief->tracks[STREAM_PROBES].evidence);
-    enum change change =
-        evidence_find_change(&track->evidence, few ? FULL_PROBE_SURPRISE : SURPRISE, &before);
-
-    if (change == CHANGE_BETTER)
-        recover(belief, stream, before);
-    belief->failing |= change == CHANGE_WORSE;
-    if (change != CHANGE_NONE)
-        outdate_others(belief, stream, now_us);
-    if (stream == STREAM_PROBES)
+    if (lesson->start_us && now_us - lesson->start_us < LESSON_US)
         return;
-    if (change == CHANGE_WORSE ||
-        (lost && !track->suspect && evidence_find_worse(&track->evidence, SURPRISE, probes)))
-        suspect(belief, stream, now_us);
-    else if (track->suspect && agrees_with_probes(belief, track))
-        track->suspect = false;
+    if (lesson->start_us)
+        model_learn(model, &lesson->forecast, lesson->outcomes, now_us);
+    *lesson = (struct lesson){.forecast = *forecast, .start_us = now_us};
 }
 
-static void record(struct belief *belief, int stream, struct outcomes outcomes, double span_s,
-                   uint64_t now_us)
+void belief_predict(struct belief *belief, struct model *model, struct context *context,
+                    uint64_t now_us)
 {
-    struct track *track = &belief->tracks[stream];
-    struct evidence *evidence = &track->evidence;
-    int arm = track->suspect ? stream : STREAM_PROBES;
+    const struct tuning *tuning = model->tuning;
+    double now_s = seconds(now_us);
+    struct forecast forecast;
 
-    if (arm == belief->lesson.stream)
-        belief->lesson.outcomes = outcomes_sum(belief->lesson.outcomes, outcomes);
+    context->track = &belief->arms[ARM_POOL];
+    context->tracking = &tuning->tracking;
+    context->own = own_of(belief, tuning, ARM_POOL, now_s);
+    context->record = record_of(belief, tuning, ARM_POOL, INFINITY, now_s);
+    model_predict(model, context->own, context, &forecast);
+    teach(&belief->lesson, model, &forecast, now_us);
+    belief->foretold = forecast.foretold;
+    belief->prediction = forecast.prediction;
+    belief->worst = ARM_POOL;
 
-    double bursts = fmin(outcomes.lost, fmax(span_s / BURST_S, 1));
-    outcomes.sent = fmax(outcomes.sent, outcomes.lost);
-    if (is_traffic(stream) && outcomes.sent > 0 && span_s < seconds(LESSON_US))
-        burstiness_add(&track->burstiness, outcomes);
-    outcomes = outcomes_scale(
-        outcomes, 1 / fmax(outcomes.sent / MOST_PER_REPORT, burstiness_factor(&track->burstiness)));
-    if (outcomes.lost < 0) {
-        evidence_refund(evidence, -outcomes.lost);
-        outcomes.lost = bursts = 0;
-    }
-    if (outcomes.sent <= 0)
-        return;
-    if (stream == STREAM_PROBES)
-        belief->history = outcomes_sum(belief->history, outcomes);
-    evidence_add(evidence, outcomes, bursts);
-    judge(belief, stream, outcomes.lost > 0, now_us);
-}
-
-/* Traffic is back on a suspect: the old evidence is now worth what its bound was. */
-static void begin_retry(struct belief *belief, struct track *track, double doubt)
-{
-    struct outcomes total = evidence_total(&track->evidence);
-    double deviations = 1 + doubt * sqrt(total.lost);
-
-    evidence_fade(&track->evidence, 1 / (deviations * deviations));
-    distrust(belief);
-}
-
-/* Returns whether the traffic was enough to test a suspect. */
-static bool record_traffic(struct belief *belief, int stream, struct outcomes outcomes,
-                           double span_s, uint64_t now_us)
-{
-    struct track *track = &belief->tracks[stream];
-
-    if (!track->suspect) {
-        record(belief, stream, outcomes, span_s, now_us);
-        return track->suspect;
-    }
-    if (outcomes.sent <= TESTING_LOAD * track->suspect_packets_per_s * span_s) {
-        if (outcomes.lost < 0)
-            evidence_refund(&track->evidence, -outcomes.lost);
-        return false;
-    }
-    double doubt = doubt_of(belief, stream, now_us);
-    if (doubt > RETRY_DOUBT)
-        begin_retry(belief, track, doubt);
-    track->tested_us = now_us;
-    record(belief, stream, outcomes, span_s, now_us);
-    return true;
-}
-
-/* A packet that the neighbour drops instead of forwarding it is as lost as one on the wire. */
-static struct outcomes with_drops(const struct reading *reading, int stream)
-{
-    struct outcomes outcomes = reading->streams[stream];
-    double sent =
-        reading->streams[STREAM_TRAFFIC].sent + reading->streams[STREAM_LARGE_TRAFFIC].sent;
-
-    if (is_traffic(stream) && reading->not_forwarded > 0 && sent > 0) {
-        double share = reading->not_forwarded * outcomes.sent / sent;
-        outcomes.lost += clamp(share, 0, fmax(outcomes.sent - outcomes.lost, 0));
-    }
-    return outcomes;
-}
-
-static void absorb(struct belief *belief, const struct reading *reading, bool excused,
-                   enum diagnosis cause, uint64_t now_us)
-{
-    bool loaded = false;
-
-    for (int stream = STREAMS - 1; stream >= 0; stream--) {
-        struct track *track = &belief->tracks[stream];
-        struct outcomes outcomes = with_drops(reading, stream);
-        double span_s = seconds(is_traffic(stream) && reading->counted ? reading->counted_span_us
-                                                                       : reading->span_us);
-
-        track->packets_per_s +=
-            (outcomes.sent - track->packets_per_s * span_s) / (RATE_MEMORY_S + span_s);
-        if (excused && outcomes.lost > 0)
+    struct clogb_record worst = context->record;
+    for (enum arm arm = ARM_FULL_PROBES; arm < ARMS; arm++) {
+        if (!belief->suspect[arm])
             continue;
-        if (is_traffic(stream)) {
-            loaded |= record_traffic(belief, stream, outcomes, span_s, now_us);
-        } else {
-            /* No report came for a long time, so they were lost before the load could be. */
-            if (!loaded || span_s > seconds(LESSON_US))
-                belief->lost_unloaded += outcomes.lost;
-            record(belief, stream, outcomes, span_s, now_us);
-        }
-        if (outcomes.lost > 0)
-            track->cause = cause;
-    }
-}
-
-static void add_to(struct situation *situation, const struct track *track, double share)
-{
-    situation->record = outcomes_sum(situation->record, evidence_total(&track->evidence));
-    for (int window = 0; window < MODEL_WINDOWS; window++) {
-        struct outcomes recent =
-            evidence_recent(&track->evidence, share * MODEL_WINDOW_PACKETS[window]);
-        situation->recent[window] = outcomes_sum(situation->recent[window], recent);
-    }
-}
-
-static void pool(const struct belief *belief, struct situation *situation)
-{
-    double packets_per_s = 0;
-
-    for (int stream = 0; stream < STREAMS; stream++)
-        packets_per_s += belief->tracks[stream].suspect ? 0 : belief->tracks[stream].packets_per_s;
-    situation->record = belief->scar;
-    for (int stream = 0; stream < STREAMS; stream++) {
-        const struct track *track = &belief->tracks[stream];
-        if (!track->suspect)
-            add_to(situation, track, packets_per_s > 0 ? track->packets_per_s / packets_per_s : 0);
-    }
-}
-
-static void predict(struct belief *belief, struct model *model,
-                    const struct circumstances *circumstances, struct arm *lowest, uint64_t now_us)
-{
-    for (int stream = 0; stream < STREAMS; stream++) {
-        struct situation situation = {.congestion = circumstances->congestion,
-                                      .kind = circumstances->kind,
-                                      .doubt = doubt_of(belief, stream, now_us)};
-        struct arm arm;
-
-        if (stream == STREAM_PROBES) {
-            situation.history = belief->history;
-            pool(belief, &situation);
-        } else if (belief->tracks[stream].suspect) {
-            add_to(&situation, &belief->tracks[stream], 1);
-        } else {
-            continue;
-        }
-        circumstances->predict(model, &situation, &arm);
-        if (stream == STREAM_PROBES || arm.prediction.upper < lowest->prediction.upper) {
-            *lowest = arm;
-            belief->worst = stream;
-            belief->loss = loss_of(situation.record);
+        model_predict(model, own_of(belief, tuning, arm, now_s), NULL, &forecast);
+        if (forecast.prediction.upper < belief->prediction.upper) {
+            belief->prediction = forecast.prediction;
+            belief->worst = arm;
+            worst = record_of(belief, tuning, arm, INFINITY, now_s);
         }
     }
-    belief->prediction = lowest->prediction;
+    belief->loss = loss_in(worst);
+    belief->burstiness = worst.burstiness;
 }
 
-void belief_update(struct belief *belief, struct model *model, const struct reading *reading,
-                   const struct circumstances *circumstances, uint64_t now_us)
+double belief_distrust(const struct belief *belief)
 {
-    const struct congestion *congestion = circumstances->congestion;
-    struct lesson *lesson = &belief->lesson;
-    bool excused = !belief_awaits_retry(belief) && congestion_is_brief(congestion, now_us);
-    struct arm lowest;
-
-    belief->probes += reading->streams[STREAM_PROBES].sent;
-    age(belief, now_us);
-    absorb(belief, reading, excused, find_cause(reading, congestion, now_us), now_us);
-
-    bool due = lesson->surprised || now_us - lesson->start_us >= LESSON_US;
-    if (due && lesson->start_us) {
-        model_learn(model, &lesson->arm, lesson->outcomes,
-                    lesson->surprised ? SURPRISED_LESSON_PACKETS : LESSON_PACKETS, now_us);
-    }
-    predict(belief, model, circumstances, &lowest, now_us);
-    if (due && evidence_total(&belief->tracks[belief->worst].evidence).sent > 1)
-        *lesson = (struct lesson){.arm = lowest, .stream = belief->worst, .start_us = now_us};
-    else if (due)
-        *lesson = (struct lesson){0};
-}
-
-double belief_burstiness(const struct belief *belief)
-{
-    return fmax(burstiness_factor(&belief->tracks[STREAM_TRAFFIC].burstiness),
-                burstiness_factor(&belief->tracks[STREAM_LARGE_TRAFFIC].burstiness));
+    return fmaxf(belief->arms[ARM_POOL].relapses, belief->arms[ARM_TRAFFIC].retries);
 }
 
 double belief_probe_loss(const struct belief *belief)
 {
-    return loss_of(evidence_total(&belief->tracks[STREAM_PROBES].evidence));
+    return loss_in(belief->probe_record);
 }
 
 enum diagnosis belief_diagnosis(const struct belief *belief)
 {
-    const struct track *worst = &belief->tracks[belief->worst];
     double probe_loss = belief_probe_loss(belief);
     /* Probes clear a link only once enough of them have passed to have met the loss. */
-    double probes = evidence_total(&belief->tracks[STREAM_PROBES].evidence).sent;
     bool probes_see_it = belief->lost_unloaded >= PROBES_SEE_FAULT ||
-                         probe_loss > belief->loss / 4 || probes * belief->loss < PROBES_SEE_FAULT;
+                         probe_loss > belief->loss / 4 ||
+                         belief->probe_record.trials * belief->loss < PROBES_SEE_FAULT;
+    bool hidden = belief->suspect[ARM_TRAFFIC];
 
-    if (belief->tracks[STREAM_FULL_PROBES].suspect && worst->cause != DIAGNOSIS_CONGESTED &&
+    if (belief->suspect[ARM_FULL_PROBES] && belief->cause != DIAGNOSIS_CONGESTED &&
         probe_loss < belief->loss / 4)
         return DIAGNOSIS_LARGE_PACKETS;
-    if (1 - belief->prediction.upper < LOSSY_FROM && !belief_awaits_retry(belief))
+    if (belief->loss < LOSSY_FROM || (1 - belief->prediction.upper < LOSSY_FROM && !hidden))
         return DIAGNOSIS_HEALTHY;
-    if (belief->loss < LOSSY_FROM)
-        return DIAGNOSIS_HEALTHY;
-    if (worst->cause == DIAGNOSIS_CONGESTED || worst->cause == DIAGNOSIS_NOT_FORWARDING)
-        return worst->cause;
-    return is_traffic(belief->worst) && !probes_see_it ? DIAGNOSIS_TRAFFIC_LOSS : DIAGNOSIS_LOSSY;
+    if (hidden && belief->cause != DIAGNOSIS_TRAFFIC_LOSS)
+        return belief->cause;
+    return hidden && !probes_see_it ? DIAGNOSIS_TRAFFIC_LOSS : DIAGNOSIS_LOSSY;
 }

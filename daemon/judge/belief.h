@@ -1,64 +1,56 @@
-/* What we believe about one direction of one link: the bandit's arms for it.
+/* What we believe about one subject: the bandit's arms for it, each a track of libclogb's.
  *
- * Each stream has its own evidence. Streams that agree are pooled into one arm. A stream that has
- * done worse than the probes is a suspect and an arm of its own, and the link's bound is the
- * lowest of its arms'. When traffic leaves a suspect, nothing can refresh that arm, so its bound
- * widens with age until the link looks best again and is tried. Each retry and each recovery adds
- * to the link's distrust, which slows the next. */
+ * One arm pools all its packets, and with the context gives the bound. Two more catch what small
+ * probes miss: users' packets, and full-size probes. Either is a suspect once it has done worse
+ * than the small probes, and then the lowest bound counts. When traffic leaves a suspect nothing
+ * refreshes that arm, so its bound widens until the subject looks best again and is retried. */
 #ifndef CLOGB_JUDGE_BELIEF_H
 #define CLOGB_JUDGE_BELIEF_H
 
-#include "judge/evidence.h"
 #include "judge/model.h"
 
+enum arm {
+    ARM_POOL,
+    ARM_PROBES, /* only to compare the next two with */
+    ARM_FULL_PROBES,
+    ARM_TRAFFIC,
+    ARMS,
+};
+
 struct belief {
-    struct track {
-        struct evidence evidence;
-        struct burstiness burstiness;
-        double packets_per_s;
-        uint64_t changed_us;
-        bool suspect;
-        double suspect_packets_per_s; /* the load that showed the fault */
-        uint64_t tested_us;           /* when it last carried such a load */
-        enum diagnosis cause;
-    } tracks[STREAMS];
-    double lost_unloaded; /* probes since then: if they see the fault, they will see its end */
+    struct clogb_prediction prediction; /* the lowest arm's, */
+    double loss, burstiness;            /* and its record */
+    enum arm worst;
+    double probes; /* sent since the subject came up */
+    struct clogb_record probe_record;
+    uint64_t start_us;
 
-    bool failing;            /* it has turned worse, and not yet recovered */
-    struct outcomes scar;    /* a recent failure, still held against the link */
-    struct outcomes history; /* minutes of outcomes, across changes */
-    double distrust;
-    double probes; /* sent since the link came up */
-    uint64_t updated_us;
+    bool suspect[ARMS];
+    double suspect_packets_per_s; /* the traffic that showed the fault */
+    double lost_unloaded; /* probes since then: if they see a fault, they will see its end */
+    enum diagnosis cause; /* of the traffic's latest loss */
 
-    /* The lowest arm, and the lesson that is being gathered for the model. */
-    struct clogb_prediction prediction;
-    double loss;
-    int worst; /* a suspect's stream, or STREAM_PROBES for the pool */
+    double foretold; /* of the next reading */
     struct lesson {
-        struct arm arm;
-        int stream;
+        struct forecast forecast;
         struct outcomes outcomes;
         uint64_t start_us;
-        bool surprised;
     } lesson;
+    struct clogb_track arms[ARMS];
 };
 
-/* What else is known about the link, and what turns that into a bound. */
-struct circumstances {
-    void (*predict)(struct model *model, const struct situation *situation, struct arm *arm);
-    const struct congestion *congestion;
-    enum medium kind;
-};
-
-/* The link has come up. After a failure its evidence is void, and it is trusted more slowly. */
+/* The subject has come up. After a failure it is trusted more slowly. */
 void belief_start(struct belief *belief, bool failed, uint64_t now_us);
-void belief_update(struct belief *belief, struct model *model, const struct reading *reading,
-                   const struct circumstances *circumstances, uint64_t now_us);
+/* `late` is the share of the reading's packets that came too late. */
+void belief_observe(struct belief *belief, const struct tuning *tuning,
+                    const struct reading *reading, double late, const struct congestion *congestion,
+                    uint64_t now_us);
+/* Renews the prediction, and teaches the model. It fills in the context's records. */
+void belief_predict(struct belief *belief, struct model *model, struct context *context,
+                    uint64_t now_us);
 
-/* Whether users' traffic has met a fault here that has not been seen to end. */
-bool belief_awaits_retry(const struct belief *belief);
-double belief_burstiness(const struct belief *belief);
+/* From 0 to CLOGB_MAX_SETBACKS: how much retries and relapses slow the subject's return. */
+double belief_distrust(const struct belief *belief);
 double belief_probe_loss(const struct belief *belief);
 enum diagnosis belief_diagnosis(const struct belief *belief);
 

@@ -1,22 +1,49 @@
 #include "judge/judge.h"
 
-#include "judge/summary.h"
+#include "base/units.h"
+
+#include <math.h>
+
+/* What is found this soon after the start was there before it. */
+static const uint64_t DISCOVERY_US = 10 * SECOND;
 
 static void learn(struct judge *judge, struct subject *subject, const struct reading *reading,
-                  uint64_t now_us)
+                  double late, uint64_t now_us)
 {
-    const struct circumstances circumstances = {judge->method->predict, &subject->congestion,
-                                                subject->kind};
+    struct belief *belief = &subject->belief;
+    bool appeared = belief->start_us > judge->start_us + DISCOVERY_US;
+    struct context context = {.timing = &subject->timing,
+                              .congestion = &subject->congestion,
+                              .kind = subject->kind,
+                              .age_s = appeared ? seconds(now_us - belief->start_us) : INFINITY};
 
-    belief_update(&subject->belief, &judge->model, reading, &circumstances, now_us);
+    belief_observe(belief, &judge->method->tuning, reading, late, &subject->congestion, now_us);
+    belief_predict(belief, &judge->model, &context, now_us);
 }
 
-const struct method JUDGE_LEARNER = {learn, model_predict, congestion_cost, summary_write};
+const struct method JUDGE_LEARNER = {
+    .learn = learn,
+    /* Exploring costs users' packets and route changes, and probes explore for free. */
+    .tuning.sigma = 0.7,
+    .tuning.tracking = {
+        .memory = 30,
+        /* A hidden fault of 20% is retried after half a minute, or sooner if the detour loses. */
+        .doubt = 3.5,
+        .surprise = 11,
+        .burst = 0.1,
+        .probation = 1.5,
+        .backoff = 3,
+        /* So weak that a link with no loss yet is thought good, and is tried. */
+        .prior = 0.05,
+        /* Too little to weigh, but enough for a warning to multiply. */
+        .floor = 2e-4,
+    }};
 
 int judge_init(struct judge *judge, const struct method *method, uint64_t now_us)
 {
     judge->method = method ? method : &JUDGE_LEARNER;
-    return model_init(&judge->model, now_us);
+    judge->start_us = now_us;
+    return model_init(&judge->model, &judge->method->tuning, now_us);
 }
 
 void judge_free(struct judge *judge)
@@ -24,21 +51,41 @@ void judge_free(struct judge *judge)
     model_free(&judge->model);
 }
 
+static bool is_own_doing(const struct congestion *congestion, uint64_t now_us)
+{
+    return congestion_is_brief(congestion, now_us) ||
+           (congestion->queued && congestion->bits_per_s > 1.5e6 &&
+            congestion->overflow_last_us != now_us);
+}
+
 void judge_read(struct judge *judge, struct subject *subject, const struct reading *reading,
                 uint64_t now_us)
 {
     congestion_update(&subject->congestion, reading, now_us);
-    judge->method->learn(judge, subject, reading, now_us);
+    if (!is_own_doing(&subject->congestion, now_us)) {
+        judge->method->learn(judge, subject, reading, timing_update(&subject->timing, reading),
+                             now_us);
+        return;
+    }
+
+    /* What senders do to themselves says nothing of the subject. */
+    struct reading rest = {.counted = true, .not_forwarded = reading->not_forwarded};
+    for (int stream = STREAM_TRAFFIC; stream < STREAMS && rest.not_forwarded > 0; stream++)
+        rest.streams[stream].sent = reading->streams[stream].sent;
+    timing_skip(&subject->timing);
+    judge->method->learn(judge, subject, &rest, 0, now_us);
 }
 
 struct hints judge_hints(const struct subject *subject)
 {
-    struct hints hints = {.probe_loss = belief_probe_loss(&subject->belief),
-                          .packets_per_s = subject->congestion.surge_packets_per_s};
+    const struct belief *belief = &subject->belief;
 
-    for (int stream = 0; stream < STREAMS; stream++)
-        hints.suspect[stream] = subject->belief.tracks[stream].suspect;
-    return hints;
+    return (struct hints){
+        .probe_loss = belief_probe_loss(belief),
+        .packets_per_s = subject->congestion.surge_packets_per_s,
+        .loss = fmax(belief_probe_loss(belief), belief->worst == ARM_POOL ? belief->loss : 0),
+        .suspect_traffic = belief->suspect[ARM_TRAFFIC],
+        .suspect_full_probes = belief->suspect[ARM_FULL_PROBES]};
 }
 
 enum diagnosis judge_diagnosis(const struct subject *subject, uint64_t now_us)

@@ -40,6 +40,8 @@ struct reading {
     uint64_t span_us;
     struct outcomes streams[STREAMS]; /* `lost` is negative where late packets turned up */
     uint64_t counted_span_us;
+    uint64_t age_us;  /* since the last of these packets left */
+    uint64_t held_us; /* a stall kept the first of these packets so much longer than the last */
     double bytes, not_forwarded, queue_drops;
     uint32_t backlog_bytes;
     uint32_t delay_us; /* one way, plus the difference of the clocks, so it wraps */
@@ -84,7 +86,8 @@ const char *diagnosis_name(enum diagnosis diagnosis);
 /* What whoever sends the probes needs to know, to pace them. */
 struct hints {
     double probe_loss, packets_per_s;
-    bool suspect[STREAMS];
+    double loss; /* of all that it carries, or of the probes if that is more */
+    bool suspect_traffic, suspect_full_probes;
 };
 
 enum {

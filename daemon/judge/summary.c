@@ -1,21 +1,19 @@
 #include "judge/summary.h"
 
-#include "base/units.h"
-
 #include <errno.h>
 #include <math.h>
 #include <string.h>
 
+/* The set changes whenever a feature's meaning or first weight does. The first had no count, and
+ * none of its features is left. */
 enum {
-    FEATURE_SET = 1, /* changes whenever a feature's meaning does */
-    LEAST_SAMPLES = 8,
+    FIRST_SET = 1,
+    FIRST_SET_FEATURES = 11,
+    FEATURE_SET = 2,
 };
 
-/* Four things keep a bad summary harmless: its weights are bounded, it moves ours by a bounded
- * step, it must not predict our own outcomes worse, and all that we borrow is worth no more than
- * a few minutes of our own evidence, which soon overrules it. */
-static const double LARGEST_WEIGHT = 3, LONGEST_STEP = 0.5, TOLERANCE_NATS = 1;
-static const double MOST_BORROWED = 1000;
+/* So far from its first weight, a weight is damage. */
+static const double LARGEST_WEIGHT = 30;
 
 static void put_real(struct writer *writer, double value)
 {
@@ -38,80 +36,45 @@ static double get_real(struct reader *reader)
 
 void summary_write(struct model *model, struct writer *writer)
 {
-    struct summary ours;
+    double theta[FEATURES], hessian[FEATURES * FEATURES];
 
-    clogb_summary_get(model->learner, ours.theta, ours.hessian, FEATURES);
+    clogb_summary_get(model->learner, theta, hessian, FEATURES);
     bytes_put(writer, FEATURE_SET, 1);
+    bytes_put(writer, FEATURES, 1);
     for (int i = 0; i < FEATURES; i++)
-        put_real(writer, ours.theta[i]);
+        put_real(writer, theta[i]);
     for (int i = 0; i < FEATURES; i++) {
         for (int j = 0; j <= i; j++)
-            put_real(writer, ours.hessian[i * FEATURES + j]);
+            put_real(writer, hessian[i * FEATURES + j]);
     }
 }
 
-int summary_read(struct reader *reader, struct summary *summary)
+static int read_first_set(struct reader *reader)
 {
-    if (bytes_get(reader, 1) != FEATURE_SET)
-        return reader->failed ? -EINVAL : -ENOTSUP;
-    for (int i = 0; i < FEATURES; i++)
-        summary->theta[i] = get_real(reader);
-    for (int i = 0; i < FEATURES; i++) {
-        for (int j = 0; j <= i; j++)
-            summary->hessian[i * FEATURES + j] = summary->hessian[j * FEATURES + i] =
-                get_real(reader);
-    }
+    for (int i = 0; i < FIRST_SET_FEATURES * (FIRST_SET_FEATURES + 3) / 2; i++)
+        get_real(reader);
     return reader->failed ? -EINVAL : 0;
 }
 
-/* The trace of H without the prior's part. */
-static double information(const struct summary *summary)
+int summary_read(struct model *model, struct reader *reader)
 {
-    double trace = 0;
+    double theta[FEATURES], hessian[FEATURES * FEATURES];
+    uint64_t set = bytes_get(reader, 1);
 
-    for (int i = 0; i < FEATURES; i++)
-        trace += summary->hessian[i * FEATURES + i] - MODEL_LAMBDA;
-    return fmax(trace, 0);
-}
+    if (set == FIRST_SET)
+        return read_first_set(reader);
 
-static double log_loss(const struct model *model, const double *theta)
-{
-    double loss = 0;
-
-    for (uint64_t n = 0; n < min_u64(model->sample_count, MODEL_SAMPLES); n++) {
-        const struct sample *sample = &model->samples[n];
-        double z = sample->offset;
-        for (int i = 0; i < FEATURES; i++)
-            z += theta[i] * sample->phi[i];
-        loss += sample->sent * log1p(exp(-z)) + sample->lost * z;
+    int count = (int)bytes_get(reader, 1);
+    if (set != FEATURE_SET || count > FEATURES)
+        return reader->failed ? -EINVAL : -ENOTSUP;
+    clogb_summary_get(model->learner, theta, hessian, FEATURES);
+    for (int i = 0; i < count; i++) {
+        theta[i] = get_real(reader);
+        reader->failed |= fabs(theta[i]) > LARGEST_WEIGHT;
     }
-    return loss;
-}
-
-int summary_merge(struct model *model, const struct summary *theirs)
-{
-    struct summary ours, merged;
-
-    for (int i = 0; i < FEATURES; i++) {
-        if (fabs(theirs->theta[i]) > LARGEST_WEIGHT)
-            return -EINVAL;
+    for (int i = 0; i < count; i++) {
+        for (int j = 0; j <= i; j++)
+            hessian[i * FEATURES + j] = hessian[j * FEATURES + i] = get_real(reader);
     }
-    clogb_summary_get(model->learner, ours.theta, ours.hessian, FEATURES);
-
-    /* Neighbours have borrowed from each other, so H is blended, never added up. */
-    double have = information(&ours), offered = information(theirs);
-    double goal = fmin(offered / 2, MOST_BORROWED);
-    if (model->sample_count < LEAST_SAMPLES || goal <= 2 * have + 1)
-        return 0;
-    double blend = (goal - have) / (offered - have), share = 1 - have / goal;
-
-    for (int i = 0; i < FEATURES * FEATURES; i++)
-        merged.hessian[i] = ours.hessian[i] + blend * (theirs->hessian[i] - ours.hessian[i]);
-    for (int i = 0; i < FEATURES; i++) {
-        double step = share * (theirs->theta[i] - ours.theta[i]);
-        merged.theta[i] = ours.theta[i] + clamp(step, -LONGEST_STEP, LONGEST_STEP);
-    }
-    if (log_loss(model, merged.theta) > log_loss(model, ours.theta) + TOLERANCE_NATS)
-        return -EINVAL;
-    return clogb_summary_set(model->learner, merged.theta, merged.hessian, FEATURES) ? -EINVAL : 1;
+    return reader->failed ? -EINVAL : clogb_summary_set(model->learner, theta, hessian, FEATURES);
 }

@@ -5,11 +5,14 @@
 #include <float.h>
 #include <math.h>
 
-/* Of two equal paths the quicker wins: 20 ms one way weighs like a hop. */
-static const double US_PER_WEIGHT = 2000;
+/* Of two clean paths the clearly quicker wins: 5 ms one way weigh like a hop, and 50 like 1% of
+ * loss. A smaller share of the delay than this is noise. */
+static const double US_PER_WEIGHT = 500;
+static const double DELAY_NOISE = 0.2;
 /* A link that is not in use must look better by about the error of its estimate before traffic
  * moves, or noise would swap equal paths for ever. The error grows as the root of the loss. */
-static const double IDLE_SURCHARGE = 4, IN_USE_PACKETS_PER_S = 5;
+static const double IDLE_SURCHARGE = 4;
+static const double IN_USE_PACKETS_PER_S = 5;
 /* A new link is not offered until this many probes have tried it. */
 static const double PROBATION_PROBES = 12;
 /* Less loss than this is none, so that clean links agree exactly. */
@@ -19,7 +22,9 @@ static const double MOST_WEIGHT = 8 * WEIGHT_PER_NAT;
 static const double FAILED_MEAN = 0.01, FAILED_UPPER = 0.25;
 
 /* A change is noise below some errors of the estimate, but never above this share of the weight. */
-static const double NOISE_ERRORS = 3, NOISE_SHARE = 0.3, LEAST_CHANGE = 4;
+static const double NOISE_ERRORS = 3;
+static const double NOISE_SHARE = 0.3;
+static const double LEAST_CHANGE = 4;
 /* A weight that has stood for so long is corrected for half as much. */
 static const uint64_t STALE_US = 20 * SECOND;
 static const uint64_t REDESCRIBE_US = 4 * SECOND;
@@ -48,15 +53,26 @@ static double loss_weight(const struct subject *subject)
 
     if (weight < LEAST_WEIGHT)
         return 0;
-    return in_use(subject)
-               ? weight
-               : weight + IDLE_SURCHARGE * sqrt(weight * belief_burstiness(&subject->belief));
+    return in_use(subject) ? weight
+                           : weight + IDLE_SURCHARGE * sqrt(weight * subject->belief.burstiness);
+}
+
+/* As it is shown to people, for whom the doubt about a spotless link is no loss. */
+static double delivery_of(const struct subject *subject)
+{
+    return loss_weight(subject) == 0 && subject->belief.loss == 0 ? 1
+                                                                  : subject->belief.prediction.mean;
+}
+
+static double delay_weight(const struct subject *subject)
+{
+    return fmin(subject->timing.steady_us / US_PER_WEIGHT, MOST_WEIGHT);
 }
 
 static uint32_t learned_weight(const struct scales *scales)
 {
-    return (uint32_t)(loss_weight(scales->subject) + scales->least_rtt_us / 2 / US_PER_WEIGHT +
-                      scales->method->price(&scales->subject->congestion));
+    return (uint32_t)(loss_weight(scales->subject) + delay_weight(scales->subject) +
+                      congestion_cost(&scales->subject->congestion));
 }
 
 static bool has_failed(const struct scales *scales)
@@ -79,7 +95,7 @@ static void publish(struct weight *weight, const struct scales *scales)
     weight->learned = learned_weight(scales);
     weight->failed = has_failed(scales);
     weight->delivery =
-        weight->silent ? 0 : (uint16_t)lround(scales->subject->belief.prediction.mean * UINT16_MAX);
+        weight->silent ? 0 : (uint16_t)lround(delivery_of(scales->subject) * UINT16_MAX);
     weight->changed_us = scales->now_us;
     weight->worth = 0;
     weight->total = total_weight(weight, scales);
@@ -101,14 +117,15 @@ void weight_start(struct weight *weight)
 
 static double savings_limit(const struct budget *budget)
 {
-    return SAVED + fmin(SAVED_PER_LINK * budget->subjects, SAVED_BY_ALL / budget->routers);
+    return SAVED + budget->phase +
+           fmin(SAVED_PER_LINK * budget->subjects, SAVED_BY_ALL / budget->routers);
 }
 
 /* The delivery that is shown to people may be out of date although the weight is right. */
 static bool is_misdescribed(const struct weight *weight, const struct scales *scales)
 {
     double shown = 1 - (double)weight->delivery / UINT16_MAX;
-    double loss = 1 - scales->subject->belief.prediction.mean;
+    double loss = 1 - delivery_of(scales->subject);
 
     return scales->now_us - weight->changed_us > REDESCRIBE_US &&
            fabs(shown - loss) > fmax(VISIBLE_LOSS, fmin(shown, loss));
@@ -123,11 +140,11 @@ static double noise(const struct weight *weight, const struct scales *scales, do
     if (error <= 0)
         error = (weight_of(prediction->lower) - weight_of(prediction->mean));
     double band = fmin(NOISE_ERRORS * error, NOISE_SHARE * larger);
-    band = fmax(band, NOISE_SHARE / 4 * congestion_cost(&scales->subject->congestion));
+    double least = fmax(LEAST_CHANGE, DELAY_NOISE * delay_weight(scales->subject));
+
     if (scales->now_us - weight->changed_us < STALE_US)
-        return fmax(band, LEAST_CHANGE);
-    return loss_weight(scales->subject) == 0 && band < LEAST_CHANGE ? 1
-                                                                    : fmax(band / 2, LEAST_CHANGE);
+        return fmax(band, least);
+    return learned_weight(scales) == 0 ? 1 : fmax(band / 2, least);
 }
 
 /* The delivery that a change moves: its size, times the traffic and destinations on the link. */

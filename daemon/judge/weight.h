@@ -16,18 +16,18 @@ struct weight {
 
 /* All that a weight is made from. */
 struct scales {
-    const struct method *method;
     const struct subject *subject;
     uint64_t now_us;
     uint32_t fixed;        /* the operator's cost, and the classes of backup and drained */
     uint32_t destinations; /* that it carries */
-    double least_rtt_us;
     bool silent;
 };
 
 /* Of changes. Whoever owns it keeps `subjects` and `routers`, who share it, up to date. */
 struct budget {
     uint32_t subjects, routers;
+    double
+        phase; /* from 0 to 1, and unlike other routers': or all would run dry and earn in step */
     double spent;
     uint64_t earned_us;
     bool waiting; /* some weight has a worth */

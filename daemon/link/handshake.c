@@ -1,6 +1,8 @@
 #include "link/state.h"
 
 static const uint64_t FIRST_HELLO_GAP_US = 100 * MILLISECOND, HELLO_GAP_US = 2 * SECOND;
+/* While a dormant link is heard, which it is more often than the first, they go at the second. */
+static const uint64_t HUSH_US = 10 * SECOND, HUSHED_HELLO_GAP_US = MINUTE;
 /* Enough tries to get three packets across a link that delivers one in seven. */
 static const uint64_t RETRY_US = 100 * MILLISECOND, ASKING_US = 5 * SECOND;
 /* The least gap between handshakes, however many packets ask for one. */
@@ -12,6 +14,12 @@ void hellos_start(struct hellos *hellos, uint64_t now_us)
 {
     hellos->due_us = now_us;
     hellos->gap_us = FIRST_HELLO_GAP_US;
+}
+
+void hellos_hush(struct hellos *hellos, uint64_t now_us)
+{
+    if (hellos->gap_us == HELLO_GAP_US)
+        hellos->due_us = min_u64(now_us + HUSH_US, hellos->sent_us + HUSHED_HELLO_GAP_US);
 }
 
 static void send_hello(struct station *station, const struct mesh_interface *interface,
@@ -36,6 +44,7 @@ uint64_t hellos_run(struct station *station, struct hellos *hellos,
     for (size_t i = 0; i < interface->neighbour_count; i++)
         send_hello(station, interface, &interface->neighbours[i]);
     hellos->due_us = station->now_us + station_jitter(station, hellos->gap_us);
+    hellos->sent_us = station->now_us;
     hellos->gap_us = min_u64(2 * hellos->gap_us, HELLO_GAP_US);
     return hellos->due_us;
 }

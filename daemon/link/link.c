@@ -89,6 +89,7 @@ static bool read_report(struct station *station, struct link *link,
     const struct wire_report *report = &packet->report;
     const struct sent_mark *mark = meter_reported_mark(&link->meter, report);
     bool was_usable = link_is_usable(link);
+    uint64_t asked_us = link->meter.unanswered_us;
     struct clogb_snapshot snapshot;
 
     if (!mark)
@@ -102,6 +103,8 @@ static bool read_report(struct station *station, struct link *link,
     bool noted = snapshot_of(station, link, CLOGB_TX, report->seq, mark->tag, &snapshot);
     meter_read(&link->meter, report, packet->has[WIRE_COUNTS] ? &packet->counts : NULL,
                noted ? &snapshot : NULL, arrival_us, reading);
+    reading->age_us = station->now_us - mark->time_us;
+    patience_note_answer(station, link, asked_us, reading);
     add_totals(&link->totals, reading);
     if (reading->counted)
         link->totals.counted_us = station->now_us;

@@ -1,15 +1,9 @@
 #include "link/state.h"
 
-#include <math.h>
-
 /* Long enough for a daemon to be restarted after a crash. */
 static const uint64_t SILENT_US = 15 * SECOND;
 /* A link that is down keeps its record of failures for this long. */
 static const uint64_t DOWN_US = 10 * MINUTE, GREETING_US = 10 * SECOND;
-/* Short silences that end by themselves (a radio's scan, a busy host) are waited out for a while
- * after: what they lose shows in the counts. */
-static const uint64_t LONGEST_PAUSE_US = 500 * MILLISECOND;
-static const double PAUSE_MARGIN = 1.25, PAUSE_HALF_LIFE_S = 60;
 
 #define G MESH_LINK_GREETING
 #define U MESH_LINK_UP
@@ -42,15 +36,9 @@ void liveness_step(struct link *link, enum liveness_input input, uint64_t now_us
 {
     struct liveness *liveness = &link->liveness;
     enum mesh_link_state next = TRANSITIONS[input].next[liveness->state];
-    uint64_t unanswered_us = link->meter.unanswered_us;
 
     if (next == liveness->state)
         return;
-    if (liveness->state == MESH_LINK_SILENT && next == MESH_LINK_UP && unanswered_us != NEVER &&
-        now_us - unanswered_us < LONGEST_PAUSE_US) {
-        liveness->pause_us = now_us - unanswered_us;
-        liveness->paused_at_us = now_us;
-    }
     liveness->state = next;
     liveness->why = TRANSITIONS[input].name;
     liveness->since_us = now_us;
@@ -61,32 +49,9 @@ void liveness_excuse(struct link *link, uint64_t stall_us, uint64_t now_us)
 {
     if (link->meter.unanswered_us != NEVER)
         link->meter.unanswered_us = min_u64(link->meter.unanswered_us + stall_us, now_us);
+    link->liveness.patience.excused_us = min_u64(
+        max_u64(link->liveness.patience.excused_us, link->liveness.marked_us) + stall_us, now_us);
     link->liveness.since_us = min_u64(link->liveness.since_us + stall_us, now_us);
-}
-
-static void weigh_patience(struct link *link, uint64_t now_us)
-{
-    struct liveness *liveness = &link->liveness;
-    struct patience *patience = &liveness->patience;
-
-    *patience = meter_patience(&link->meter, link->hints.probe_loss,
-                               link->theirs.interval_ms * (uint32_t)MILLISECOND);
-    if (liveness->pause_us) {
-        double keep = exp2(-seconds(now_us - liveness->paused_at_us) / PAUSE_HALF_LIFE_S);
-        uint64_t pause_us = (uint64_t)(PAUSE_MARGIN * keep * (double)liveness->pause_us);
-        patience->whole_us = max_u64(patience->whole_us, pause_us);
-    }
-}
-
-uint64_t liveness_chase_us(const struct link *link)
-{
-    const struct patience *patience = &link->liveness.patience;
-
-    if (link->liveness.state != MESH_LINK_UP || link->meter.unanswered_us == NEVER ||
-        !patience->chase_after_us)
-        return NEVER;
-    return max_u64(link->meter.unanswered_us + patience->chase_after_us,
-                   link->pace.sent_us + patience->chase_gap_us);
 }
 
 enum diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us)
@@ -100,11 +65,10 @@ enum diagnosis liveness_diagnosis(const struct link *link, uint64_t now_us)
 uint64_t liveness_due_us(const struct link *link)
 {
     const struct liveness *liveness = &link->liveness;
-    uint64_t unanswered_us = link->meter.unanswered_us;
 
     switch (liveness->state) {
     case MESH_LINK_UP:
-        return unanswered_us == NEVER ? NEVER : unanswered_us + liveness->patience.whole_us;
+        return patience_end_us(link);
     case MESH_LINK_SILENT:
         return liveness->since_us + SILENT_US;
     case MESH_LINK_DOWN:
@@ -114,9 +78,11 @@ uint64_t liveness_due_us(const struct link *link)
     }
 }
 
-bool liveness_run(struct link *link, uint64_t now_us)
+bool liveness_run(const struct station *station, struct link *link)
 {
-    weigh_patience(link, now_us);
+    uint64_t now_us = station->now_us;
+
+    patience_weigh(station, link);
     if (now_us < liveness_due_us(link))
         return true;
     if (!link_is_usable(link))

@@ -6,6 +6,8 @@
 
 #include "link/interface.h"
 #include "link/meter.h"
+#include "link/patience.h"
+#include "link/station.h"
 
 struct link;
 
@@ -13,9 +15,8 @@ struct liveness {
     enum mesh_link_state state;
     const char *why; /* it is in that state */
     uint64_t since_us;
-    uint64_t heard_us;               /* any authentic packet */
-    uint64_t marked_us;              /* a fresh mark */
-    uint64_t pause_us, paused_at_us; /* the last silence that ended by itself */
+    uint64_t heard_us;  /* any authentic packet */
+    uint64_t marked_us; /* a fresh mark */
     struct patience patience;
 };
 
@@ -32,10 +33,8 @@ enum liveness_input {
 void liveness_step(struct link *link, enum liveness_input input, uint64_t now_us);
 /* When the present state times out. */
 uint64_t liveness_due_us(const struct link *link);
-/* When to ask again for a report that is late. */
-uint64_t liveness_chase_us(const struct link *link);
 /* Applies the time-out. False: the link is to be removed. */
-bool liveness_run(struct link *link, uint64_t now_us);
+bool liveness_run(const struct station *station, struct link *link);
 /* The host was not running for so long, which is no silence of the neighbour's. */
 void liveness_excuse(struct link *link, uint64_t stall_us, uint64_t now_us);
 /* Of a link that is not up. */

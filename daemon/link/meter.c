@@ -10,12 +10,7 @@ enum {
     LONGEST_PROBE_GAP = 30000, /* marks; reports count them in 16 bits */
 };
 
-/* The chance, for each mark, that a working link is taken for dead: once in two days if busy. */
-static const double FALSE_ALARM = 1e-7;
 static const double WORST_ROUND_TRIP_LOSS = 0.98;
-/* A clean link gets its chances closer together, by extra marks once one report is missing. */
-static const double CLEAN_ROUND_TRIP_LOSS = 0.04, CLEAN_INTERVALS = 3;
-static const double CHASE_AFTER_INTERVALS = 1.3, CHASE_GAP_INTERVALS = 0.3;
 static const double REVERSE_MEMORY_MARKS = 256;
 /* The gains of RFC 6298. */
 static const double RTT_GAIN = 1.0 / 8, RTT_SPREAD_GAIN = 1.0 / 4, RTT_SPREADS = 4;
@@ -270,21 +265,4 @@ double meter_round_trip_loss(const struct meter *meter, double loss)
     double there = present_loss(loss, meter->last.seen);
     double back = present_loss(loss_of(meter->reverse), meter->report.seen);
     return fmin(1 - (1 - there) * (1 - back), WORST_ROUND_TRIP_LOSS);
-}
-
-struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us)
-{
-    double miss = meter_round_trip_loss(meter, loss);
-    double interval_us = fmax(meter->unanswered_interval_us, their_interval_us);
-    uint64_t round_trip_us = meter_round_trip_us(meter);
-
-    if (miss > CLEAN_ROUND_TRIP_LOSS) {
-        double misses = log(FALSE_ALARM) / log(miss);
-        return (struct patience){.whole_us = round_trip_us + (uint64_t)(misses * interval_us)};
-    }
-    return (struct patience){
-        .whole_us = round_trip_us + (uint64_t)(CLEAN_INTERVALS * interval_us),
-        .chase_after_us = round_trip_us + (uint64_t)(CHASE_AFTER_INTERVALS * interval_us),
-        .chase_gap_us = (uint64_t)(CHASE_GAP_INTERVALS * interval_us),
-    };
 }

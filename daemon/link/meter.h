@@ -2,8 +2,7 @@
  *
  * Both ends' counters are noted as a mark passes. Each mark carries a report on the newest one
  * received, and comparing that with our own note of it gives a `struct reading`: what was sent
- * and lost since the report before, and how long the mark took. The meter also says when the
- * lack of reports has become too unlikely for a link of this quality. */
+ * and lost since the report before, and how long the mark took. */
 #ifndef CLOGB_LINK_METER_H
 #define CLOGB_LINK_METER_H
 
@@ -70,13 +69,5 @@ uint64_t meter_round_trip_us(const struct meter *meter);
 /* The chance that a mark or its answer is lost. `loss` is the long-run rate towards the neighbour.
  */
 double meter_round_trip_loss(const struct meter *meter, double loss);
-
-/* How long a mark may go unanswered before the link has surely failed; and, unless 0, from when and
- * how often to ask again meanwhile. */
-struct patience {
-    uint64_t whole_us, chase_after_us, chase_gap_us;
-};
-
-struct patience meter_patience(const struct meter *meter, double loss, uint32_t their_interval_us);
 
 #endif

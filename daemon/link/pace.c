@@ -1,27 +1,33 @@
 #include "link/state.h"
 
+#include <float.h>
 #include <math.h>
 
 enum {
     MARK_BYTES = 142, /* with nothing riding on it, on the wire */
 };
 
-/* A clean idle link costs about 9 kbit/s in marks. A lossy one needs more for the same accuracy,
+/* A clean idle link costs about 4 kbit/s in marks. A lossy one needs more for the same accuracy,
  * and a new one is to be judged soon. A busy one is marked every few packets, so that a fault
- * costs about as many packets at any rate. */
-static const uint64_t IDLE_US = 130 * MILLISECOND, LOSSY_US = 55 * MILLISECOND;
-static const uint64_t BUSY_US = 22 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
-static const double PACKETS_PER_MARK = 16, LOSSY_FROM = 0.02;
-/* The neighbour judges our silence by the pace that it last heard of, so that slows gently. */
-static const double SLOWING = 1.2;
+ * costs about as many packets at any rate. A dormant one costs under 0.2 GB a month. */
+static const uint64_t IDLE_US = 300 * MILLISECOND;
+static const uint64_t LOSSY_US = 55 * MILLISECOND;
+static const uint64_t BUSY_US = 22 * MILLISECOND, DORMANT_US = 4500 * MILLISECOND;
+static const uint64_t SILENT_US = 130 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
+static const double PACKETS_PER_MARK = 8;
+static const double LOSSY_FROM = 0.02;
+static const double DORMANT_PACKETS_PER_S = 1;
+/* The neighbour judges our silence by the pace that it last heard of, so that slows gently, until
+ * there is time to ask again. */
+static const double SLOWING = 1.2, IDLE_SLOWING = 2;
 static const uint64_t WATCHFUL_US = 500 * MILLISECOND;
 
-/* Full-size probes cost this much whatever the MTU. A surprise is checked at once, on credit. */
-static const double FULL_BITS_PER_S = 2400, FULL_CREDIT = 6, FULL_CREDIT_PER_PROBE = 0.5;
+/* Full-size probes cost this much whatever the MTU. A surprise is checked at once, on credit,
+ * unless the link loses so much that it is none. */
+static const double FULL_BITS_PER_S = 1000, FULL_CREDIT = 6, FULL_CREDIT_PER_PROBE = 1;
 static const uint64_t FULL_AGAIN_US = 100 * MILLISECOND;
+static const double UNSURPRISING_LOSS = 0.1;
 
-/* The first summary waits until the neighbour has outcomes of its own to try it on. */
-static const uint64_t FIRST_SUMMARY_US = 6 * SECOND, SUMMARY_US = MINUTE;
 static const double BUCKET_S = 1;
 
 static double bytes_per_s(const struct station *station)
@@ -50,7 +56,6 @@ void pace_start(const struct station *station, struct link *link)
 
     pace->due_us = station->now_us;
     pace->eager_until_us = station->now_us + EAGER_US;
-    pace->summary_due_us = station->now_us + FIRST_SUMMARY_US;
     pace->full_sent_us = station->now_us;
     pace->full_again = true;
     pace_introduce(link);
@@ -58,25 +63,33 @@ void pace_start(const struct station *station, struct link *link)
 
 void pace_expect_traffic(const struct station *station, struct link *link)
 {
-    if (link->hints.suspect[STREAM_TRAFFIC] || link->hints.suspect[STREAM_LARGE_TRAFFIC]) {
+    if (link->hints.suspect_traffic)
         link->pace.watchful_until_us = station->now_us + WATCHFUL_US;
-        link->due_us = 0;
-    }
+    /* Traffic may have come with them, which two marks will show. */
+    link->pace.eager_until_us = max_u64(link->pace.eager_until_us, station->now_us + 3 * LOSSY_US);
+    link->due_us = 0;
+}
+
+bool pace_is_dormant(const struct link *link)
+{
+    return (link->interface->backup || link->about.flags & ABOUT_BACKUP) && !link->pace.routed &&
+           link->liveness.state == MESH_LINK_UP &&
+           link->hints.packets_per_s < DORMANT_PACKETS_PER_S;
 }
 
 void pace_note_reading(struct link *link, const struct reading *reading)
 {
     struct pace *pace = &link->pace;
-    const bool *suspect = link->hints.suspect;
+    const struct hints *hints = &link->hints;
     struct outcomes full = reading->streams[STREAM_FULL_PROBES];
 
     if (pace->introduced && seq_ahead(link->meter.last.seq, pace->about_mark) >= 0)
         pace->introduce = pace->introduced = false;
     if (full.sent > 0)
-        pace->full_again = (full.lost > 0) != suspect[STREAM_FULL_PROBES];
-    if (suspect[STREAM_LARGE_TRAFFIC] && reading->streams[STREAM_LARGE_TRAFFIC].lost > 0)
-        pace->full_again |= !suspect[STREAM_FULL_PROBES];
-    if (link->hints.probe_loss > 5 * LOSSY_FROM)
+        pace->full_again = (full.lost > 0) != hints->suspect_full_probes;
+    if (hints->suspect_traffic && reading->streams[STREAM_LARGE_TRAFFIC].lost > 0)
+        pace->full_again |= !hints->suspect_full_probes;
+    if (hints->probe_loss > UNSURPRISING_LOSS)
         pace->full_again = false;
 }
 
@@ -102,6 +115,12 @@ void pace_spend(struct link *link, size_t bytes)
     link->pace.tokens -= (double)bytes;
 }
 
+static double idle_us(double loss)
+{
+    return clamp((double)LOSSY_US * LOSSY_FROM / (loss + DBL_MIN), (double)LOSSY_US,
+                 (double)IDLE_US);
+}
+
 static uint64_t wish_us(const struct station *station, const struct link *link)
 {
     const struct pace *pace = &link->pace;
@@ -109,14 +128,15 @@ static uint64_t wish_us(const struct station *station, const struct link *link)
     if (link->liveness.state == MESH_LINK_DOWN && station->now_us >= pace->eager_until_us)
         return DOWN_US;
     if (link->liveness.state == MESH_LINK_SILENT)
-        return IDLE_US;
+        return min_u64(SILENT_US, (uint64_t)idle_us(link->hints.loss));
     if (station->now_us < pace->watchful_until_us)
         return BUSY_US;
+    if (pace_is_dormant(link) && station->now_us >= pace->eager_until_us)
+        return DORMANT_US;
 
-    bool unsure = station->now_us < pace->eager_until_us || link->hints.probe_loss > LOSSY_FROM;
-    double idle_us = (double)(unsure ? LOSSY_US : IDLE_US);
+    double loss = station->now_us < pace->eager_until_us ? 1 : link->hints.loss;
     double busy_us = PACKETS_PER_MARK * (double)SECOND / (link->hints.packets_per_s + 1);
-    return (uint64_t)clamp(busy_us, (double)BUSY_US, idle_us);
+    return (uint64_t)clamp(busy_us, (double)BUSY_US, idle_us(loss));
 }
 
 static uint64_t pace_us(const struct station *station, const struct link *link, uint64_t wish)
@@ -125,7 +145,10 @@ static uint64_t pace_us(const struct station *station, const struct link *link, 
     /* Marks alone take no more than half of the cap. */
     uint64_t least_us = (uint64_t)(2 * MARK_BYTES * (double)SECOND / bytes_per_s(station));
 
-    if (theirs_us && station->now_us - link->liveness.marked_us < EAGER_US)
+    /* A neighbour that we no longer hear may hear us, and be counting on its wish. */
+    if (station->now_us - link->liveness.marked_us >= EAGER_US)
+        theirs_us = theirs_us && link_is_usable(link) ? max_u64(theirs_us, LOSSY_US) : 0;
+    if (theirs_us)
         wish = min_u64(wish, theirs_us);
     return max_u64(wish, max_u64(least_us, BUSY_US));
 }
@@ -145,7 +168,7 @@ static bool full_probe_due(const struct station *station, struct link *link)
     uint64_t since_us = station->now_us - pace->full_sent_us;
     double bits_per_s = fmin(FULL_BITS_PER_S, bytes_per_s(station));
 
-    if (link->liveness.state != MESH_LINK_UP || !full_size(link))
+    if (link->liveness.state != MESH_LINK_UP || !full_size(link) || pace->interval_us > IDLE_US)
         return false;
     if (seconds(since_us) * bits_per_s >= 8.0 * link->interface->mtu)
         pace->full_credit = fmin(pace->full_credit + FULL_CREDIT_PER_PROBE, FULL_CREDIT);
@@ -158,6 +181,14 @@ static bool full_probe_due(const struct station *station, struct link *link)
     return true;
 }
 
+static bool follows(const struct station *station, const struct link *link)
+{
+    uint64_t theirs_us = link->theirs.wish_ms * MILLISECOND;
+
+    return link->theirs.interval_ms >= link->pace.interval_us / MILLISECOND &&
+           theirs_us <= link->pace.interval_us && 2 * theirs_us < wish_us(station, link);
+}
+
 uint64_t pace_due_us(const struct station *station, struct link *link)
 {
     struct pace *pace = &link->pace;
@@ -165,6 +196,9 @@ uint64_t pace_due_us(const struct station *station, struct link *link)
     /* If the load has jumped, or the neighbour's wish, the next mark need not wait. */
     pace->due_us =
         min_u64(pace->due_us, pace->sent_us + pace_us(station, link, wish_us(station, link)));
+    /* The end that only keeps the other's pace reports each mark as it comes. */
+    if (follows(station, link) && link->liveness.marked_us > pace->sent_us + pace->interval_us / 2)
+        pace->due_us = min_u64(pace->due_us, link->liveness.marked_us);
     return pace->due_us;
 }
 
@@ -172,7 +206,7 @@ uint64_t pace_news_us(const struct link *link)
 {
     const struct pace *pace = &link->pace;
 
-    return pace->answer || (pace->introduce && !pace->introduced) ? 0 : liveness_chase_us(link);
+    return pace->answer || (pace->introduce && !pace->introduced) ? 0 : patience_chase_us(link);
 }
 
 void mark_begin(const struct station *station, struct link *link, bool paced, struct mark *mark)
@@ -181,9 +215,10 @@ void mark_begin(const struct station *station, struct link *link, bool paced, st
     bool affordable = pace_may_send(station, link);
     bool full = paced && affordable && full_probe_due(station, link);
     uint64_t wish = wish_us(station, link);
+    double slowing = pace->interval_us < IDLE_US ? SLOWING : IDLE_SLOWING;
 
     pace->interval_us =
-        min_u64(pace_us(station, link, wish), (uint64_t)(SLOWING * (double)pace->interval_us));
+        min_u64(pace_us(station, link, wish), (uint64_t)(slowing * (double)pace->interval_us));
     mark->has_room = affordable && !full;
     mark->pace = (struct wire_pace){.interval_ms = (uint16_t)(pace->interval_us / MILLISECOND),
                                     .wish_ms = (uint16_t)(wish / MILLISECOND)};
@@ -204,17 +239,7 @@ void mark_begin(const struct station *station, struct link *link, bool paced, st
         wire_put_padding(&mark->writer);
         mark->pace.flags |= PACE_FULL;
     }
-    mark->pace.flags |= station->now_us >= liveness_chase_us(link) ? PACE_ANSWER : 0;
-}
-
-bool mark_wants_summary(const struct station *station, const struct link *link)
-{
-    return link->liveness.state == MESH_LINK_UP && station->now_us >= link->pace.summary_due_us;
-}
-
-void mark_note_summary(struct station *station, struct link *link)
-{
-    link->pace.summary_due_us = station->now_us + station_jitter(station, SUMMARY_US);
+    mark->pace.flags |= station->now_us >= patience_chase_us(link) ? PACE_ANSWER : 0;
 }
 
 void mark_send(struct station *station, struct link *link, struct mark *mark)
@@ -231,5 +256,7 @@ void mark_send(struct station *station, struct link *link, struct mark *mark)
                station->now_us);
     pace->answer = false;
     pace->sent_us = station->now_us;
-    pace->due_us = station->now_us + station_jitter(station, pace->interval_us);
+    pace->due_us =
+        station->now_us +
+        (follows(station, link) ? pace->interval_us : station_jitter(station, pace->interval_us));
 }

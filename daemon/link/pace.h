@@ -18,7 +18,7 @@ struct pace {
     bool introduce; /* it may lack our WIRE_ABOUT, */
     bool introduced;
     uint32_t about_mark; /* which has been in every mark since this one */
-    uint64_t summary_due_us;
+    bool routed;         /* some route uses the link; the owner keeps this up to date */
 
     uint64_t full_sent_us;
     double full_credit; /* full-size probes that may be sent early */
@@ -46,6 +46,9 @@ void pace_expect_traffic(const struct station *station, struct link *link);
 /* After the judge has seen it, and renewed the link's hints. */
 void pace_note_reading(struct link *link, const struct reading *reading);
 
+/* Whether it is a backup that nothing uses, which may be paid for by the byte. */
+bool pace_is_dormant(const struct link *link);
+
 /* The cap, which handshakes count against too. */
 bool pace_may_send(const struct station *station, struct link *link);
 uint64_t pace_refilled_us(const struct station *station, const struct link *link);
@@ -55,9 +58,6 @@ void pace_spend(struct link *link, size_t bytes);
 uint64_t pace_due_us(const struct station *station, struct link *link);
 uint64_t pace_news_us(const struct link *link);
 void mark_begin(const struct station *station, struct link *link, bool paced, struct mark *mark);
-/* Whether to add the judge's summary; and after it has been added. */
-bool mark_wants_summary(const struct station *station, const struct link *link);
-void mark_note_summary(struct station *station, struct link *link);
 void mark_send(struct station *station, struct link *link, struct mark *mark);
 
 #endif

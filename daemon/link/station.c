@@ -46,6 +46,7 @@ void station_configure(struct station *station, const struct mesh_settings *sett
     ours->control_kbit = ours->control_kbit
                              ? (uint32_t)max_u64(ours->control_kbit, MESH_MIN_CONTROL_KBIT)
                              : MESH_DEFAULT_CONTROL_KBIT;
+    ours->late_ms = ours->late_ms ? ours->late_ms : MESH_DEFAULT_LATE_MS;
 }
 
 struct wire_about station_about(const struct station *station, const struct mesh_interface *is)

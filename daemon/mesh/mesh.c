@@ -45,6 +45,7 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                      .snapshot = host->snapshot};
     mesh->station.flags |= options->inherits ? 0 : ABOUT_BLANK;
     station_seed(&mesh->station, options->seed);
+    mesh->budget.phase = clogb_random_uniform(&mesh->station.random);
     const struct paths_options routing = {.router_id = options->router_id,
                                           .first_sequence = options->first_sequence,
                                           .boot = mesh->station.boot,
@@ -377,6 +378,9 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
     mesh->counts.reports++;
     if (judged) {
         neighbour->subject.kind = link->interface->kind;
+        neighbour->subject.timing.round_trip_us = link->meter.rtt_us;
+        neighbour->subject.timing.least_round_trip_us = link->meter.least_rtt_us;
+        neighbour->subject.timing.late_us = mesh->station.settings.late_ms * MILLISECOND;
         judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
         link->hints = judge_hints(&neighbour->subject);
     }
@@ -388,21 +392,11 @@ static void take_cargo(struct mesh *mesh, struct neighbour *neighbour,
                        const struct wire_contents *mark)
 {
     bool newest = mark->header.seq == neighbour->link.meter.report.seq;
-    struct reader value = mark->values[WIRE_SUMMARY];
     struct wire_record clone;
-    struct summary summary;
 
     if (mesh->mode != MESH_MEASURING &&
         paths_receive(&mesh->paths, &neighbour->peer, mark, newest, &clone))
         event_clone(&mesh->events, clone.name, clone.boot);
-    if (!mark->has[WIRE_SUMMARY])
-        return;
-
-    int result = summary_read(&value, &summary);
-    if (result == 0)
-        result = summary_merge(&mesh->judge.model, &summary);
-    mesh->counts.summaries_taken += result > 0;
-    mesh->counts.summaries_refused += result < 0;
 }
 
 static void take_packet(struct mesh *mesh, struct neighbour *neighbour,
@@ -428,7 +422,8 @@ static void take_packet(struct mesh *mesh, struct neighbour *neighbour,
     else
         describe(mesh, neighbour);
     if (news.session) {
-        neighbour->subject.congestion.timed = false; /* it has another clock */
+        /* It has another clock. */
+        neighbour->subject.congestion.timed = neighbour->subject.timing.timed = false;
         paths_doubt_peer(&mesh->paths, &neighbour->peer);
     }
     if (news.mark)
@@ -455,8 +450,11 @@ void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint6
 
     struct neighbour *neighbour =
         need_neighbour(mesh, &(*place)->is, packet.header.router_id, &datagram->from);
-    if (neighbour)
-        take_packet(mesh, neighbour, &datagram->from, &packet);
+    if (!neighbour)
+        return;
+    take_packet(mesh, neighbour, &datagram->from, &packet);
+    if (pace_is_dormant(&neighbour->link))
+        hellos_hush(&(*place)->hellos, mesh->station.now_us);
 }
 
 /* Whether it needs attention, by its own timers or for the paths' sake. */
@@ -487,12 +485,10 @@ static void tell_diagnosis(struct mesh *mesh, struct neighbour *neighbour)
 
 static struct scales scales_of(const struct mesh *mesh, const struct neighbour *neighbour)
 {
-    return (struct scales){.method = mesh->judge.method,
-                           .subject = &neighbour->subject,
+    return (struct scales){.subject = &neighbour->subject,
                            .now_us = mesh->station.now_us,
                            .fixed = link_fixed_weight(&mesh->station, &neighbour->link),
                            .destinations = neighbour->peer.order.installed,
-                           .least_rtt_us = neighbour->link.meter.least_rtt_us,
                            .silent = neighbour->state == MESH_LINK_SILENT};
 }
 
@@ -500,8 +496,9 @@ static void review(struct mesh *mesh, struct neighbour *neighbour)
 {
     prefetch(neighbour, sizeof(*neighbour));
     neighbour->link.due_us = 0;
+    neighbour->link.pace.routed = neighbour->peer.order.installed;
     tell_diagnosis(mesh, neighbour);
-    if (!liveness_run(&neighbour->link, mesh->station.now_us)) {
+    if (!liveness_run(&mesh->station, &neighbour->link)) {
         remove_neighbour(mesh, neighbour);
         return;
     }
@@ -570,12 +567,6 @@ static void send_mark(struct mesh *mesh, struct neighbour *neighbour, bool paced
     if (mark.has_room &&
         paths_write(&mesh->paths, &neighbour->peer, behind, link->meter.next_seq, &mark.writer))
         mark.pace.flags |= PACE_ANSWER;
-    if (mark.has_room && mark_wants_summary(&mesh->station, link)) {
-        struct writer value = wire_begin(&mark.writer);
-        mesh->judge.method->share(&mesh->judge.model, &value);
-        if (wire_end(&mark.writer, WIRE_SUMMARY, &value))
-            mark_note_summary(&mesh->station, link);
-    }
     mark.pace.flags |= paths_flags(&mesh->paths, &neighbour->peer, behind);
     mark_send(&mesh->station, link, &mark);
 }
@@ -657,10 +648,5 @@ size_t mesh_model_save(struct mesh *mesh, uint8_t bytes[MESH_MODEL_SIZE])
 
 int mesh_model_load(struct mesh *mesh, const uint8_t *bytes, size_t size)
 {
-    struct summary summary;
-    int error = summary_read(&(struct reader){bytes, bytes + size, false}, &summary);
-
-    return error ? error
-                 : clogb_summary_set(mesh->judge.model.learner, summary.theta, summary.hessian,
-                                     FEATURES);
+    return summary_read(&mesh->judge.model, &(struct reader){bytes, bytes + size, false});
 }

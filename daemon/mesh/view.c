@@ -3,7 +3,7 @@
 #include "paths/why.h"
 
 /* Counts older than this are no longer coming. */
-static const uint64_t COUNTED_US = 5 * SECOND;
+static const uint64_t COUNTED_US = 15 * SECOND;
 
 static size_t unacknowledged(const struct neighbour *neighbour)
 {
@@ -135,7 +135,7 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
             link->totals.counted_us && mesh->station.now_us - link->totals.counted_us < COUNTED_US,
         .cost = (uint32_t)max_u64(interface->cost, link->about.cost),
         .weight = link_is_usable(link) ? (uint32_t)max_u64(neighbour->weight.total, WEIGHT_HOP) : 0,
-        .distrust = neighbour->subject.belief.distrust,
+        .distrust = belief_distrust(&neighbour->subject.belief),
         .packets_sent = (uint64_t)link->totals.traffic.sent,
         .packets_lost = link->totals.traffic_lost,
         .probes_sent = (uint64_t)link->totals.probes.sent,

@@ -14,7 +14,7 @@ struct mesh_counts {
     uint64_t malformed, unauthenticated, replayed, over_limit;
     uint64_t reports, records_originated, route_computations;
     uint64_t route_changes; /* times that prefixes moved from one neighbour to another */
-    uint64_t summaries_taken, summaries_refused;
+    uint64_t summaries_taken, summaries_refused; /* always 0: summaries are ignored */
 };
 
 struct mesh_status {

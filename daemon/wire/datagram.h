@@ -12,6 +12,9 @@ enum {
     MESH_MAX_PACKET = 9216, /* UDP payload; a larger MTU is probed at this size */
     MESH_DEFAULT_CONTROL_KBIT = 250,
     MESH_MIN_CONTROL_KBIT = 8,
+    MESH_DEFAULT_LATE_MS = 150,
+    MESH_MIN_LATE_MS = 10,
+    MESH_MAX_LATE_MS = 60000,
 };
 
 /* What may change at any time. */
@@ -20,6 +23,7 @@ struct mesh_settings {
     uint8_t keys[MESH_MAX_KEYS][MESH_KEY_SIZE]; /* the first signs, and all are accepted */
     size_t key_count;                           /* 0: no authentication */
     uint32_t control_kbit;                      /* the cap towards each neighbour; 0: default */
+    uint32_t late_ms;    /* so much above a link's usual delay is lost; 0: default */
     uint8_t unforwarded; /* the bits of the families that the host does not pass on */
     bool symmetric;      /* ask the whole network for paths that are the same both ways */
     bool restarting;     /* the host is about to restart, and leaves its routes in place */

@@ -4,80 +4,59 @@
 
 #include <math.h>
 
+const char *const RIVAL_NAMES[] = {"full",           "no-optimism", "no-congestion", "no-sharing",
+                                   "moving-average", "counts-only", "frozen",        NULL};
+
 enum {
     FULL,
     NO_OPTIMISM,
     NO_CONGESTION,
-    NO_SHARING,
+    NO_SHARING, /* the same as the first, since routers no longer share their models */
     MOVING_AVERAGE,
+    COUNTS_ONLY,
+    FROZEN,
 };
 
-const char *const RIVAL_NAMES[] = {"full",       "no-optimism",    "no-congestion",
-                                   "no-sharing", "moving-average", NULL};
-
-static void predict_mean(struct model *model, const struct situation *situation, struct arm *arm)
-{
-    model_predict(model, situation, arm);
-    arm->prediction.upper = arm->prediction.mean;
-}
-
-static void learn_calmly(struct judge *judge, struct subject *subject,
-                         const struct reading *reading, uint64_t now_us)
-{
-    const struct circumstances calm = {model_predict, &(struct congestion){0}, subject->kind};
-
-    belief_update(&subject->belief, &judge->model, reading, &calm, now_us);
-}
-
-static double price_nothing(const struct congestion *congestion)
-{
-    (void)congestion;
-    return 0;
-}
-
-static void share_nothing(struct model *model, struct writer *writer)
-{
-    (void)model, (void)writer;
-}
+/* The library wants a radius above 0. */
+static const double NO_RADIUS = 1e-6;
 
 static void learn_average(struct judge *judge, struct subject *subject,
-                          const struct reading *reading, uint64_t now_us)
+                          const struct reading *reading, double late, uint64_t now_us)
 {
     const double least = 1e-3, noise = 0.2;
     const struct rival *rival = (const struct rival *)judge->method;
     struct belief *belief = &subject->belief;
-    struct evidence *probes = &belief->tracks[STREAM_PROBES].evidence;
+    struct clogb_record *sum = &belief->probe_record;
     struct outcomes all = {.lost = reading->not_forwarded};
 
     (void)now_us;
     for (int stream = 0; stream < STREAMS; stream++)
         all = outcomes_sum(all, reading->streams[stream]);
+    all.lost += late * clamp(all.sent - all.lost, 0, all.sent);
 
     double keep = exp(-all.sent / rival->packets - seconds(reading->span_us) / rival->seconds);
-    belief->history = outcomes_sum(outcomes_scale(belief->history, keep), all);
-    belief->history.lost = fmax(belief->history.lost, 0);
+    sum->trials = keep * sum->trials + all.sent;
+    sum->failures = clamp(keep * sum->failures + all.lost, 0, sum->trials);
 
-    double delivery = clamp(1 - loss_of(belief->history), least, 1);
+    double delivery = clamp(1 - belief_probe_loss(belief), least, 1);
     belief->probes += reading->streams[STREAM_PROBES].sent;
     belief->prediction = (struct clogb_prediction){delivery, pow(delivery, 1 + noise), delivery};
     belief->loss = 1 - delivery;
-    probes->count = 0;
-    evidence_add(probes, (struct outcomes){1, belief->loss}, 0);
 }
 
 struct rival rival_make(int which, double packets, double seconds)
 {
     struct rival rival = {JUDGE_LEARNER, packets, seconds};
+    struct tuning *tuning = &rival.method.tuning;
 
     if (which == NO_OPTIMISM)
-        rival.method.predict = predict_mean;
-    if (which == NO_CONGESTION) {
-        rival.method.learn = learn_calmly;
-        rival.method.price = price_nothing;
-    }
-    if (which == NO_SHARING)
-        rival.method.share = share_nothing;
+        tuning->sigma = NO_RADIUS;
+    if (which == NO_CONGESTION)
+        tuning->without = 1 << FEATURE_DELAY_RISE | 1 << FEATURE_DELAY_LATELY;
     if (which == MOVING_AVERAGE)
         rival.method.learn = learn_average;
+    if (which == COUNTS_ONLY)
+        tuning->without = UINT32_MAX;
+    tuning->frozen = which == FROZEN;
     return rival;
 }

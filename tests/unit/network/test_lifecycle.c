@@ -1,6 +1,8 @@
 /* Restarts, clones, strangers, limits and forgetting. */
 #include "testbed.h"
 
+#include "judge/features.h"
+
 #include "mesh/core.h"
 
 #include <stdio.h>
@@ -297,6 +299,7 @@ TEST(a_saved_model_loads_and_a_damaged_one_changes_nothing)
     graph_ring(&ring, 3, 0.7);
     struct world *world = testbed_start(&ring, 1);
     struct node *node = &world->nodes[0];
+    world_run(world, 20 * SECOND);
     size_t size = mesh_model_save(node->mesh, saved);
     struct model_view before, after;
 
@@ -307,7 +310,8 @@ TEST(a_saved_model_loads_and_a_damaged_one_changes_nothing)
     again[0] = saved[0];
     assert_int_not_equal(mesh_model_load(node->mesh, again, size), 0);
     mesh_model(node->mesh, &after);
-    assert_true(before.features[0].weight != 0);
+    assert_true(before.features[FEATURE_RECENT].weight !=
+                FEATURE_TABLE[FEATURE_RECENT].first_weight);
     for (size_t i = 0; i < before.feature_count; i++)
         assert_between(after.features[i].weight - before.features[i].weight, -1e-5, 1e-5);
     testbed_finish(world);
