@@ -27,6 +27,8 @@ static const struct command {
     {"check", "the same in one line and an exit code, for monitoring", .run = run_check},
     {"links", "each link's loss, predicted delivery, delay and load", .fetch = fetch_links,
      .show = show_links},
+    {"uplinks", "each Internet uplink's share, loss and faults", .fetch = fetch_plainly,
+     .show = show_uplinks},
     {"routes", "the routes in effect", .fetch = fetch_routes, .show = show_routes},
     {"why", "the path to an address or a router, and the runner-up", "ADDRESS", .fetch = fetch_why,
      .show = show_why},

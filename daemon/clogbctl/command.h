@@ -42,6 +42,8 @@ void show_status(const struct invocation *call, json_object *status);
 void show_links(const struct invocation *call, json_object *answer);
 void show_routes(const struct invocation *call, json_object *answer);
 void show_why(const struct invocation *call, json_object *choice);
+void show_uplinks(const struct invocation *call, json_object *answer);
+void show_uplink_choice(const struct invocation *call, json_object *choice);
 void show_model(const struct invocation *call, json_object *model);
 void show_topology(const struct invocation *call, json_object *graph);
 void show_undrain(const struct invocation *call, json_object *answer);

@@ -21,6 +21,7 @@ struct progress {
     bool calm;      /* the neighbours know, and no route waits to change */
     bool confirmed; /* it was calm for long enough */
     bool blind;     /* the routes are another daemon's, and the packets are not counted */
+    bool uplink, still_chosen;
     double packets_per_s;
     size_t routes; /* that still use the interface */
 };
@@ -47,6 +48,25 @@ static bool look_at_links(struct invocation *call, bool routing, struct progress
     return answered;
 }
 
+/* An uplink's connections stay on it until they end. */
+static bool look_at_uplinks(struct invocation *call, struct progress *progress)
+{
+    json_object *answer = client_ask(&call->client, "uplinks", NULL);
+    bool answered = answer != NULL;
+
+    progress->still_chosen = false;
+    for (size_t i = 0; i < count_items(answer, "uplinks"); i++) {
+        json_object *uplink = get_item(answer, "uplinks", i);
+
+        if (!text_is(uplink, "interface", call->argument))
+            continue;
+        progress->uplink = true;
+        progress->still_chosen |= get_number(uplink, "share") > 0;
+    }
+    json_object_put(answer);
+    return answered;
+}
+
 static bool look(struct invocation *call, struct progress *progress)
 {
     json_object *status = client_ask(&call->client, "status", NULL);
@@ -58,9 +78,10 @@ static bool look(struct invocation *call, struct progress *progress)
     progress->packets_per_s = 0;
 
     bool routing = text_is(status, "mode", "routing");
+    bool uplinks = get_number(status, "uplinks") > 0;
 
     json_object_put(status);
-    return look_at_links(call, routing, progress);
+    return look_at_links(call, routing, progress) && (!uplinks || look_at_uplinks(call, progress));
 }
 
 static bool count_routes(struct invocation *call, struct progress *progress)
@@ -68,7 +89,7 @@ static bool count_routes(struct invocation *call, struct progress *progress)
     json_object *answer = client_ask(&call->client, "routes", NULL);
     bool answered = answer != NULL;
 
-    progress->routes = 0;
+    progress->routes = progress->still_chosen;
     for (size_t i = 0; i < count_items(answer, "routes"); i++)
         progress->routes += text_is(get_item(answer, "routes", i), "interface", call->argument);
     json_object_put(answer);
@@ -115,7 +136,12 @@ static void show_drain(const struct invocation *call, json_object *result)
     const struct screen *screen = &call->screen;
     const char *name = call->argument;
 
-    if (text_is(result, "outcome", "moved"))
+    if (text_is(result, "outcome", "moved") && get_flag(result, "uplink"))
+        screen_say(screen, GREEN, "",
+                   "%s is drained: new connections take other uplinks. Open ones stay until they "
+                   "end; `clogbctl uplinks` shows its load.",
+                   name);
+    else if (text_is(result, "outcome", "moved"))
         screen_say(screen, GREEN, "", "%s is drained: traffic has moved to other links.", name);
     else if (text_is(result, "outcome", "only-way"))
         screen_say(screen, YELLOW, "",
@@ -154,6 +180,7 @@ int run_drain(struct invocation *call)
     bool moved = text_is(result, "outcome", "moved");
 
     json_object_object_add(result, "ok", json_object_new_boolean(moved));
+    json_object_object_add(result, "uplink", json_object_new_boolean(progress.uplink));
     json_object_object_add(result, "routes", json_object_new_uint64(progress.routes));
     json_object_object_add(result, "packets_per_s", json_object_new_double(progress.packets_per_s));
     if (call->json)

@@ -45,10 +45,17 @@ void show_status(const struct invocation *call, json_object *status)
     const struct screen *screen = &call->screen;
 
     show_verdict(screen, status);
-    screen_say(screen, PLAIN, "  neighbours  ", "%.0f of %.0f up, on %s",
-               get_number(status, "neighbours_up"), get_number(status, "neighbours"),
-               as_count(get_number(status, "interfaces"), "interface").text);
-    show_routing(screen, status);
+    if (get_number(status, "uplinks") > 0)
+        screen_say(screen, PLAIN, "  uplinks     ", "%.0f of %.0f up%s",
+                   get_number(status, "uplinks_up"), get_number(status, "uplinks"),
+                   text_is(status, "mode", "observing") ? " (only observing: nothing is steered)"
+                                                        : "");
+    if (!get(status, "mesh") || get_flag(status, "mesh")) {
+        screen_say(screen, PLAIN, "  neighbours  ", "%.0f of %.0f up, on %s",
+                   get_number(status, "neighbours_up"), get_number(status, "neighbours"),
+                   as_count(get_number(status, "interfaces"), "interface").text);
+        show_routing(screen, status);
+    }
     screen_say(screen, PLAIN, "  measuring   ", "%s",
                get_flag(status, "ebpf") ? "real traffic (eBPF) and probes" : "probes alone");
     screen_say(screen, PLAIN, "  clogbd      ", "%s, up %s, router id %s, %s",

@@ -108,6 +108,10 @@ void show_why(const struct invocation *call, json_object *choice)
     const struct screen *screen = &call->screen;
     struct table table = {.columns = columns};
 
+    if (get(choice, "uplinks")) {
+        show_uplink_choice(call, choice);
+        return;
+    }
     screen_say(screen, PLAIN, "", "%s is announced by %s.", get_text(choice, "prefix"),
                get_flag(choice, "local") ? "this router" : destination(chosen));
     if (!chosen)

@@ -93,10 +93,14 @@ int routing_open(struct routing **opened, const struct routing_needs *needs, cha
         return EXPLAIN(why, -ENOMEM, "out of memory");
     *routing =
         (struct routing){.config = config, .devices = needs->devices, .counters = needs->counters};
-    routing->tables = (struct tables){
-        .config = config,
-        .devices = needs->devices,
-        .owner = {.protocol = protocol, .table = config->table, .metric = config->metric}};
+    routing->tables =
+        (struct tables){.config = config,
+                        .devices = needs->devices,
+                        .owner = {.protocol = protocol,
+                                  .table = config->table,
+                                  .metric = config->metric,
+                                  .spared_table = config->uplink.first_table,
+                                  .spared_count = config->uplink.count ? UPLINK_MAX : 0}};
 
     int result = config_mode(config) == MESH_ROUTING ? open_routes(routing) : 0;
     if (result == -EPERM)
@@ -249,7 +253,8 @@ static void check_hash(struct routing *routing)
 {
     if (!routing->routes)
         return;
-    if (routing->config->multipath && routing->config->multipath_hash == CONFIG_HASH_PORTS)
+    if (config_has_mesh(routing->config) && routing->config->multipath &&
+        routing->config->multipath_hash == CONFIG_HASH_PORTS)
         flow_hash_use_ports(routing->hash);
     else
         flow_hash_restore(routing->hash);

@@ -2,6 +2,7 @@
 
 #include "control/describe.h"
 #include "control/fields.h"
+#include "control/uplinks.h"
 
 #include <event2/buffer.h>
 #include <stdio.h>
@@ -143,15 +144,28 @@ static bool send_model(struct slice *slice)
     return send_whole(slice->out, describe_model(slice->facts.mesh));
 }
 
+static bool send_uplinks(struct slice *slice)
+{
+    return send_whole(slice->out, describe_uplinks(&slice->facts));
+}
+
 static bool send_why(struct slice *slice)
 {
     const struct ip_address *address = &slice->answer->request.address;
     char why[WHY_SIZE], text[IP_TEXT_SIZE];
     struct mesh_choice choice;
+    bool meshed = mesh_why(slice->facts.mesh, address, &choice) == 0;
+    /* As in the kernel, an uplink comes before the mesh's default route, and after its others. */
+    json_object *by_uplink =
+        meshed && choice.prefix.length ? NULL : describe_uplink_choice(&slice->facts, address);
 
-    if (mesh_why(slice->facts.mesh, address, &choice) == 0)
+    if (by_uplink)
+        return send_whole(slice->out, by_uplink);
+    if (meshed)
         return send_whole(slice->out, describe_choice(&choice));
-    if (slice->facts.plugin)
+    if (slice->facts.uplinks.alone)
+        snprintf(why, sizeof(why), "no uplink has a default route for IPv%d", address->family);
+    else if (slice->facts.plugin)
         snprintf(why, sizeof(why), "%s chooses the routes here; clogbd only sets its link costs",
                  slice->facts.plugin);
     else
@@ -196,7 +210,7 @@ static bool (*const senders[REQUEST_KINDS])(struct slice *slice) = {
     [REQUEST_EVENTS] = send_events, [REQUEST_FOLLOW] = send_follow,
     [REQUEST_MODEL] = send_model,   [REQUEST_TOPOLOGY] = send_topology,
     [REQUEST_DRAIN] = send_drain,   [REQUEST_UNDRAIN] = send_drain,
-    [REQUEST_RELOAD] = send_reload,
+    [REQUEST_RELOAD] = send_reload, [REQUEST_UPLINKS] = send_uplinks,
 };
 
 void answer_facts(const struct answer_sources *sources, struct control_facts *facts)

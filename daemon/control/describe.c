@@ -2,6 +2,7 @@
 
 #include "control/explain.h"
 #include "control/fields.h"
+#include "control/uplinks.h"
 
 static const struct field status_fields[] = {
     FIELD(struct mesh_status, name),           FIELD_ID("router_id", struct mesh_status, router_id),
@@ -183,6 +184,7 @@ json_object *describe_status(struct health *health, const struct control_facts *
     put_text(object, "mode", mode_names[status.mode]);
     put_fields(object, status_fields, &status);
     put_fields(object, fact_fields, facts);
+    put_uplink_counts(object, facts);
     put_json(object, "interface_list", describe_interfaces(facts->mesh));
     put_json(object, "counts", fields_to_json(count_fields, &status.counts));
     return object;

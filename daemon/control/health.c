@@ -2,10 +2,12 @@
 
 #include "control/explain.h"
 #include "control/fields.h"
+#include "control/uplinks.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 static void sample_counter(struct health_counter *counter, uint64_t count, uint64_t now_s)
 {
@@ -129,6 +131,30 @@ static void check_drains(json_object *problems, const struct mesh *mesh)
     }
 }
 
+static void check_uplinks(json_object *problems, const struct control_facts *facts)
+{
+    struct uplink_view view;
+    struct ip_prefix prefix;
+    char text[IP_TEXT_SIZE];
+    size_t count = 0, usable = 0;
+
+    for (size_t cursor = 0; next_uplink(facts, &cursor, &view); count++) {
+        usable += view.usable;
+        if (view.drained)
+            add(problems, "warning", "drained", "when the work is done, run `clogbctl undrain`",
+                "%s is drained", view.name);
+        else if (strcmp(view.diagnosis, "healthy") != 0)
+            add(problems, "warning", "uplink", "check its modem, or ask its provider",
+                "IPv%u: %s %s", view.family, view.name, view.explanation);
+        if (uplink_next_unreached(&view, &(size_t){0}, &prefix))
+            add(problems, "warning", "unreached",
+                "tell its provider; `clogbctl uplinks` has the list", "%s does not reach %s%s",
+                view.name, ip_prefix_format(&prefix, text), view.unreached > 1 ? " and more" : "");
+    }
+    if (count && !usable)
+        add(problems, "critical", "no-uplink", "run `clogbctl uplinks`", "no uplink works");
+}
+
 json_object *health_problems(struct health *health, const struct control_facts *facts)
 {
     json_object *problems = json_object_new_array();
@@ -136,7 +162,9 @@ json_object *health_problems(struct health *health, const struct control_facts *
 
     health_sample(health, facts);
     mesh_status(facts->mesh, &status);
-    check_membership(problems, &status);
+    if (!facts->uplinks.alone)
+        check_membership(problems, &status);
+    check_uplinks(problems, facts);
     for (size_t i = 0; i < facts->problem_count; i++) {
         const struct control_problem *problem = &facts->problems[i];
 

@@ -1,9 +1,11 @@
 #include "control/metrics.h"
 
 #include "control/fields.h"
+#include "control/uplinks.h"
 
 #include <event2/buffer.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -49,6 +51,7 @@ struct family {
 #define ROUTER(name, member) FIELD_AS("clogb_" name, struct router_sample, member)
 #define COUNT(name, member) ROUTER(name "_total", status.counts.member)
 #define LINK(name, member) FIELD_AS("clogb_link_" name, struct link_sample, member)
+#define UPLINK(name, member) FIELD_AS("clogb_uplink_" name, struct uplink_view, member)
 
 static const struct family router_families[] = {
     {ROUTER("problems", problems), 1, "Problems that clogbctl reports."},
@@ -69,6 +72,7 @@ static const struct family router_families[] = {
     {COUNT("replayed_packets", replayed), 1, "Packets dropped as old or repeated."},
     {COUNT("over_limit", over_limit), 1, "Refusals because a limit was reached."},
     {ROUTER("routes_repaired_total", facts.routes_repaired), 1, "Kernel routes put back."},
+    {ROUTER("connections_ended_total", facts.uplinks.ended), 1, "Reset since their way was dead."},
     {ROUTER("netlink_errors_total", facts.netlink_errors), 1, "Requests that the kernel refused."},
     {ROUTER("netlink_overflows_total", facts.netlink_overflows), 1, "Times kernel news was lost."},
 };
@@ -104,6 +108,19 @@ static const struct family link_families[] = {
     {LINK("radio_failure_ratio", link.radio.failure_share), 1, "Share of packets given up."},
     {LINK("radio_airtime_ratio", link.radio.airtime_share), 1, "Share of the time spent sending."},
     {LINK("radio_backlog_bytes", link.radio.backlog_bytes), 1, "Bytes in the radio's queues."},
+};
+
+static const struct family uplink_families[] = {
+    {UPLINK("up", usable), 1, "1 if the uplink works."},
+    {UPLINK("weight", weight), 1, "The weight that the choice uses; 100 is about 1% of loss."},
+    {UPLINK("share_ratio", share), 1, "Its share of new connections."},
+    {UPLINK("loss_ratio", loss), 1, "Recent loss."},
+    {UPLINK("rtt_seconds", rtt_us), 1e-6, "Round-trip time."},
+    {UPLINK("load_bytes_per_second", bits_per_s), 0.125, "Traffic in its busier direction."},
+    {UPLINK("width_bytes_per_second", width_bits_per_s), 0.125, "What it carried when full."},
+    {UPLINK("unreached_prefixes", unreached), 1, "Prefixes that it does not reach."},
+    {UPLINK("connections_total", connections), 1, "Connections opened by it."},
+    {UPLINK("unanswered_total", unanswered), 1, "Those that were not answered in time."},
 };
 
 /* Names are printable ASCII, so these two are all that could end a label. */
@@ -198,6 +215,28 @@ static void write_router(const struct metrics *metrics, struct evbuffer *out)
                             metrics->links[i].labels, metrics->links[i].diagnosis);
 }
 
+/* They are few, so they are written in one slice. */
+static void write_uplinks(const struct metrics *metrics, struct evbuffer *out)
+{
+    struct control_facts facts;
+    struct uplink_view view;
+    char name[ESCAPED_SIZE];
+
+    answer_facts(metrics->sources, &facts);
+    if (!facts.uplinks.choosers[0])
+        return;
+    for (size_t i = 0; i < sizeof(uplink_families) / sizeof(*uplink_families); i++) {
+        const struct family *family = &uplink_families[i];
+
+        write_heading(out, family->field.name, family->help);
+        for (size_t cursor = 0; next_uplink(&facts, &cursor, &view);)
+            if (!isnan(value_of(family, &view)))
+                evbuffer_add_printf(out, "%s{interface=\"%s\",family=\"%u\"} %.15g\n",
+                                    family->field.name, escape(view.name, name), view.family,
+                                    value_of(family, &view));
+    }
+}
+
 static void write_links(const struct metrics *metrics, const struct family *family,
                         struct evbuffer *out)
 {
@@ -252,8 +291,10 @@ bool metrics_continue(struct metrics *metrics, struct evbuffer *out)
 {
     const size_t families = sizeof(link_families) / sizeof(*link_families);
 
-    if (!metrics->begun)
+    if (!metrics->begun) {
         write_router(metrics, out);
+        write_uplinks(metrics, out);
+    }
     metrics->begun = true;
     while (metrics->written < families && evbuffer_get_length(out) < ANSWER_SLICE_SIZE)
         write_links(metrics, &link_families[metrics->written++], out);

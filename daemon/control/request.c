@@ -40,6 +40,7 @@ static const struct syntax {
     [REQUEST_TOPOLOGY] = {"topology", read_nothing, "no argument"},
     [REQUEST_DRAIN] = {"drain", read_interface, "an interface's name"},
     [REQUEST_UNDRAIN] = {"undrain", read_interface, "an interface's name"},
+    [REQUEST_UPLINKS] = {"uplinks", read_nothing, "no argument"},
     [REQUEST_RELOAD] = {"reload", read_nothing, "no argument"},
 };
 

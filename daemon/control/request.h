@@ -20,6 +20,7 @@ enum request_kind {
     REQUEST_DRAIN,
     REQUEST_UNDRAIN,
     REQUEST_RELOAD,
+    REQUEST_UPLINKS,
     REQUEST_KINDS,
 };
 

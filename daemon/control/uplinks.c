@@ -34,6 +34,20 @@ bool next_uplink(const struct control_facts *facts, size_t *cursor, struct uplin
     return false;
 }
 
+void put_uplink_counts(json_object *status, const struct control_facts *facts)
+{
+    struct uplink_view view;
+    unsigned all = 0, usable = 0;
+
+    for (size_t cursor = 0; next_uplink(facts, &cursor, &view);) {
+        all |= 1U << view.slot;
+        usable |= (unsigned)view.usable << view.slot;
+    }
+    put_count(status, "uplinks", (uint64_t)__builtin_popcount(all));
+    put_count(status, "uplinks_up", (uint64_t)__builtin_popcount(usable));
+    put_json(status, "mesh", json_object_new_boolean(!facts->uplinks.alone));
+}
+
 json_object *describe_uplinks(const struct control_facts *facts)
 {
     json_object *answer = json_object_new_object(), *list = json_object_new_array();

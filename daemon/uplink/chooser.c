@@ -119,7 +119,7 @@ static const struct diagnosis_words *diagnose(const struct way *way, const char 
     case TROUBLE_LARGE_PACKETS:
         return &LARGE_PACKETS;
     default:
-        return 1 - way->subject.belief.prediction.upper >= lossy_from ? &LOSSY : &HEALTHY;
+        return 1 - way_delivery(way) >= lossy_from ? &LOSSY : &HEALTHY;
     }
 }
 

@@ -249,7 +249,7 @@ static void convict(struct inquiry *inquiry, const struct check *check, uint64_t
     struct fault *fault =
         reach_failed(&inquiry->reach, &inquiry->places, check->uplink, &check->destination,
                      check->explored, check->first_us, now_us);
-    double lost_either_way = 1 - pow(way->subject.belief.prediction.mean, 2);
+    double lost_either_way = 1 - pow(1 - way->subject.belief.loss, 2);
     bool proven = fault->failures >= LEAST_FAILURES && now_us >= fault->since_us + PROVEN_US &&
                   pow(lost_either_way, fault->failures) < PROVEN_CHANCE;
 

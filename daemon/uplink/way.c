@@ -93,9 +93,17 @@ uint64_t way_patience_us(const struct way *way)
     return min_u64((uint64_t)fmax(trip->mean_us, way->pings.least_us) + slack_us, MOST_PATIENCE_US);
 }
 
+double way_delivery(const struct way *way)
+{
+    const struct belief *belief = &way->subject.belief;
+
+    /* An idle uplink has too few outcomes for a tight bound, and that is not held against it. */
+    return belief->loss > 0 ? belief->prediction.upper : 1;
+}
+
 double way_learned_weight(const struct way *way)
 {
-    double loss = fmin(-log(way->subject.belief.prediction.upper) * WEIGHT_PER_NAT, MOST_WEIGHT);
+    double loss = fmin(-log(way_delivery(way)) * WEIGHT_PER_NAT, MOST_WEIGHT);
 
     return (loss < LEAST_WEIGHT ? 0 : loss) + way->pings.least_us / 2 / US_PER_WEIGHT;
 }
@@ -174,7 +182,7 @@ void way_lost(struct way *way)
 
 static bool is_lossy(const struct way *way)
 {
-    return -log(way->subject.belief.prediction.upper) * WEIGHT_PER_NAT >= 5 * WEIGHT_HOP;
+    return -log(way_delivery(way)) * WEIGHT_PER_NAT >= 5 * WEIGHT_HOP;
 }
 
 static bool lately(uint64_t then_us, uint64_t now_us)

@@ -64,6 +64,8 @@ void way_configure(struct way *way, const struct uplink_settings *settings, uint
 enum trouble way_trouble(const struct way *way, uint64_t now_us);
 /* How long an answer may take before it is missed. */
 uint64_t way_patience_us(const struct way *way);
+/* The judge's upper bound. */
+double way_delivery(const struct way *way);
 /* Without the operator's cost, the classes and any failure. */
 double way_learned_weight(const struct way *way);
 /* The kind of request that would show the uplink to work. */

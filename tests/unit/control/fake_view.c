@@ -23,11 +23,6 @@ const char *share_reason_name(enum share_reason reason)
     return (const char *[]){"best", "equal", "detour"}[reason];
 }
 
-const char *diagnosis_name(enum diagnosis diagnosis)
-{
-    return diagnosis == DIAGNOSIS_HEALTHY ? "healthy" : "lossy";
-}
-
 bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *link)
 {
     *link = mesh->link;
