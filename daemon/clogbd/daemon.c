@@ -7,6 +7,7 @@
 #include "clogbd/problems.h"
 #include "clogbd/radios.h"
 #include "clogbd/stop.h"
+#include "clogbd/uplinks.h"
 #include "config/config_keys.h"
 #include "linux/log.h"
 #include "linux/loop.h"
@@ -45,6 +46,7 @@ struct daemon {
     struct interfaces *interfaces;
     struct forwarding *forwarding;
     struct radios radios;
+    struct uplinks *uplinks;
     struct problems_logged logged;
     struct stop stop;
 };
@@ -147,13 +149,14 @@ static void on_event(void *context, const struct mesh_event *event)
 
     if (event->kind == MESH_EVENT_CLONE || event->kind == MESH_EVENT_REFUSED)
         log_warning("%s", event->text);
-    else
+    else if (config_has_mesh(daemon->config))
         log_info("%s", event->text);
     if (event->kind == MESH_EVENT_SETTLED)
         routing_settle(daemon->routing);
     if (event->kind == MESH_EVENT_CLONE && identity_cloned(daemon->identity, event))
         daemon->tick_us = 0;
-    control_event(daemon->control, event);
+    if (config_has_mesh(daemon->config))
+        control_event(daemon->control, event);
 }
 
 /* What the operator asks for. */
@@ -179,6 +182,7 @@ static void on_facts(void *context, struct control_facts *facts)
     if (daemon->no_counters[0])
         problems_add_uncounted(facts, "no-ebpf", "without eBPF, links are judged by",
                                daemon->no_counters);
+    uplinks_report(daemon->uplinks, facts);
     identity_report(daemon->identity, facts);
     interfaces_report(daemon->interfaces, facts);
     forwarding_report_filters(daemon->forwarding, facts);
@@ -213,6 +217,7 @@ static void apply_reload(struct daemon *daemon, struct config *fresh)
     if (daemon->config->count_drops != old.count_drops)
         routing_recount(daemon->routing, daemon->mesh);
     interfaces_update(daemon->interfaces, daemon->mesh, false);
+    uplinks_update(daemon->uplinks);
     check_forwarding(daemon);
     explicit_bzero(&old, sizeof(old));
 }
@@ -242,6 +247,8 @@ static int on_drain(void *context, const char *interface, bool drained, char why
 {
     struct daemon *daemon = context;
 
+    if (uplinks_drain(daemon->uplinks, interface, drained))
+        return 0;
     return interfaces_drain(daemon->interfaces, daemon->mesh, interface, drained, why);
 }
 
@@ -256,7 +263,8 @@ static void on_signal(int number, short what, void *context)
     } else if (!daemon->stop.kind) {
         daemon->stop.kind = number == SIGUSR2 ? STOP_FOR_RESTART : STOP_FOR_GOOD;
         daemon->stop.begun_us = process_now_us();
-        log_info("stopping: asking the other routers to go around this one");
+        if (config_has_mesh(daemon->config))
+            log_info("stopping: asking the other routers to go around this one");
         notify_stopping();
         configure_core(daemon);
     }
@@ -274,6 +282,12 @@ static void on_presence_changed(void *context)
     update_prefixes(context);
 }
 
+static void on_uplinks_changed(void *context, uint8_t family, uint32_t weight)
+{
+    routing_gateway(((struct daemon *)context)->routing, family, weight);
+    update_prefixes(context);
+}
+
 static void on_devices_changed(void *context)
 {
     struct daemon *daemon = context;
@@ -288,6 +302,7 @@ static void on_devices_changed(void *context)
             routing_refresh(daemon->routing, each->index);
     }
     routing_recheck(daemon->routing);
+    uplinks_update(daemon->uplinks);
 }
 
 static void on_device_removed(void *context, uint32_t index)
@@ -296,6 +311,7 @@ static void on_device_removed(void *context, uint32_t index)
 
     interfaces_remove(daemon->interfaces, daemon->mesh, index);
     routing_doubt(daemon->routing, index);
+    uplinks_update(daemon->uplinks);
     forwarding_changed(daemon->forwarding);
 }
 
@@ -311,20 +327,21 @@ static int open_kernel(struct daemon *daemon, char why[WHY_SIZE])
     const struct devices_host host = {daemon, on_devices_changed, on_device_removed,
                                       on_sysctl_changed};
     uint16_t port = (uint16_t)daemon->config->port;
-    int result = udp_open(&daemon->udp, port);
+    int result = config_has_mesh(daemon->config) ? udp_open(&daemon->udp, port) : 0;
 
     if (result < 0)
         return EXPLAIN(why, result,
                        "cannot use UDP port %u: %s; free it, or set another port on every router",
                        port, strerror(-result));
-    daemon->loop = loop_new(udp_fd(daemon->udp), on_signal, daemon);
+    daemon->loop = loop_new(daemon->udp ? udp_fd(daemon->udp) : -1, on_signal, daemon);
     if (!daemon->loop)
         return EXPLAIN(why, -ENOMEM, "cannot start the event loop; allow more memory and files");
     result = devices_open(&daemon->devices, loop_base(daemon->loop), &host);
     if (result < 0)
         return EXPLAIN(why, result, "cannot list the interfaces: %s; allow AF_NETLINK sockets",
                        strerror(-result));
-    if (daemon->config->ebpf && counters_open(&daemon->counters, port, daemon->no_counters) < 0)
+    if (daemon->udp && daemon->config->ebpf &&
+        counters_open(&daemon->counters, port, daemon->no_counters) < 0)
         daemon->counters = NULL;
     return 0;
 }
@@ -366,6 +383,11 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         (config_mode(config) == MESH_MEASURING &&
          plugin_open(&daemon->plugin, base, &config->plugin, config->state_dir, why) < 0))
         return -EINVAL;
+    if (uplinks_open(&daemon->uplinks,
+                     &(struct uplinks_needs){config, base, daemon->devices, daemon->control, daemon,
+                                             on_uplinks_changed},
+                     why) < 0)
+        return -EINVAL;
     daemon->interfaces = interfaces_new(&(struct interfaces_needs){
         config, daemon->devices, daemon->udp, daemon->counters, daemon->routing});
     daemon->forwarding = forwarding_new(
@@ -381,6 +403,8 @@ static int start(struct daemon *daemon, char why[WHY_SIZE])
         return -EINVAL;
     routing_bequeath(daemon->routing, daemon->mesh);
     configure_core(daemon);
+    if (uplinks_start(daemon->uplinks, why) < 0)
+        return -EINVAL;
     if (update_prefixes(daemon) < 0)
         return EXPLAIN(why, -ENOMEM, "cannot hold the announced prefixes; announce fewer");
     interfaces_update(daemon->interfaces, daemon->mesh, true);
@@ -390,6 +414,7 @@ static int start(struct daemon *daemon, char why[WHY_SIZE])
 
 static void finish(struct daemon *daemon)
 {
+    uplinks_close(daemon->uplinks);
     if (daemon->plugin)
         plugin_close(daemon->plugin);
     if (daemon->control)
@@ -465,6 +490,9 @@ static bool has_stopped(struct daemon *daemon, uint64_t now_us)
         floor_forget(daemon->floor);
         forwarding_restore(daemon->forwarding);
     }
+    if (verdict != STOP_WAIT && daemon->stop.kind == STOP_FOR_GOOD &&
+        daemon->config->on_stop != CONFIG_STOP_KEEP)
+        uplinks_remove(daemon->uplinks);
     return verdict != STOP_WAIT;
 }
 
@@ -472,12 +500,14 @@ static void run(struct daemon *daemon)
 {
     for (;;) {
         do_chores(daemon, process_now_us());
+
+        uint64_t uplinks_us = uplinks_run(daemon->uplinks);
         /* Last before the core runs, so that it never takes our own delay for silence. */
-        if (udp_receive(daemon->udp, on_packet, daemon))
+        if (daemon->udp && udp_receive(daemon->udp, on_packet, daemon))
             mesh_overflowed(daemon->mesh);
 
         uint64_t now_us = process_now_us();
-        uint64_t wake_us = mesh_run(daemon->mesh, now_us);
+        uint64_t wake_us = min_u64(mesh_run(daemon->mesh, now_us), uplinks_us);
         routing_commit(daemon->routing);
         if (daemon->plugin)
             plugin_update(daemon->plugin, daemon->mesh, now_us);
@@ -514,7 +544,7 @@ static void announce_start(const struct daemon *daemon)
         log_warning("%s", counters_shortfall(daemon->counters));
     log_info("clogbd %s started as %s (%08x), %s", CLOGB_VERSION, daemon->config->name,
              identity_router_id(daemon->identity), modes[config_mode(daemon->config)]);
-    if (!daemon->config->auth)
+    if (!daemon->config->auth && config_has_mesh(daemon->config))
         log_warning("authentication is off: any host on the links can change routes");
     warn_if_exposed(daemon->config);
     notify_ready();
