@@ -44,7 +44,7 @@ $(BUILD)/bandit_calls: $(BUILD)/obj/tests/bench/bandit_calls.o $(BUILD)/libclogb
 	$(LINK) -lm
 
 .PHONY: bench-bandit paper calibrate
-# ONLY=regret, honesty or cost runs one part.
+# ONLY=rivals, regret, honesty or cost runs one part.
 bench-bandit: $(BUILD)/clogb-sim $(BUILD)/bandit_calls
 	$(PYTHON) -B tests/bench/bandit.py $(PAPER_FLAGS) --calls $(BUILD)/bandit_calls \
 	    $(addprefix --only ,$(ONLY))

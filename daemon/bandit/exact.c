@@ -42,11 +42,18 @@ static double logit_of(const struct clb_history *history, size_t row, const doub
     return clb_dot(theta, clb_history_phi(history, row), history->dim) + history->rows[row].offset;
 }
 
+static double ridge_of(const struct clb_loss *loss, size_t feature)
+{
+    return loss->ridges ? loss->ridges[feature] : loss->lambda;
+}
+
 static double loss_at(const struct clb_loss *loss, const double *theta)
 {
     const struct clb_history *history = loss->history;
-    double sum = loss->lambda / 2 * clb_dot(theta, theta, history->dim);
+    double sum = 0;
 
+    for (size_t i = 0; i < history->dim; i++)
+        sum += ridge_of(loss, i) / 2 * theta[i] * theta[i];
     for (size_t i = 0; i < history->count; i++) {
         const struct clb_row *row = &history->rows[i];
         double logit = logit_of(history, i, theta);
@@ -64,10 +71,15 @@ static void differentiate(const struct clb_loss *loss, const double *theta,
     const struct clb_history *history = loss->history;
     struct descent descent = descent_in(loss);
     size_t dim = history->dim;
+    double least_ridge = INFINITY;
 
     memset(descent.hessian, 0, dim * dim * sizeof(double));
     for (size_t i = 0; i < dim; i++)
-        descent.gradient[i] = loss->lambda * theta[i];
+        least_ridge = fmin(least_ridge, ridge_of(loss, i));
+    for (size_t i = 0; i < dim; i++) {
+        descent.gradient[i] = ridge_of(loss, i) * theta[i];
+        descent.hessian[i * dim + i] = ridge_of(loss, i) - least_ridge;
+    }
     for (size_t i = 0; i < history->count; i++) {
         const struct clb_row *row = &history->rows[i];
         const double *phi = clb_history_phi(history, i);
@@ -79,7 +91,7 @@ static void differentiate(const struct clb_loss *loss, const double *theta,
                              (row->successes + row->failures) * chance.success * chance.failure,
                              phi, dim);
     }
-    clb_factor_set(factor, descent.hessian, loss->lambda);
+    clb_factor_set(factor, descent.hessian, least_ridge);
 }
 
 /* Plans the step -H^-1 gradient, held to the region, and returns the most it moves any logit. */

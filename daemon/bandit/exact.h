@@ -9,7 +9,8 @@
 struct clb_loss {
     const struct clb_history *history;
     double lambda;
-    double *work; /* CLB_LOSS_WORK(dim) numbers */
+    double *work;         /* CLB_LOSS_WORK(dim) numbers */
+    const double *ridges; /* of each feature, in place of lambda; or NULL */
 };
 
 #define CLB_LOSS_WORK(dim) ((dim) * ((dim) + 4))

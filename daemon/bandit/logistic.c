@@ -4,12 +4,14 @@
  * whatever depends on all the data (the exact fit, a projection, V^-1) is redone by refresh(), at
  * most once between an observation and the next score. A streaming fit that plays rounds also keeps
  * a history of bounded size while it can, and is now and then reset to the exact fit of that.
+ * VA-CLogUCB then also learns its regulariser (prior.c).
  */
 #include "bandit/exact.h"
 #include "bandit/kernels.h"
 #include "bandit/model.h"
 #include "bandit/numeric.h"
 #include "bandit/options.h"
+#include "bandit/prior.h"
 #include "bandit/stream.h"
 
 #include <errno.h>
@@ -20,6 +22,8 @@
 #define SYMMETRY_TOLERANCE 1e-6
 /* A summary beyond this range could overflow a later update. */
 #define MAX_SUMMARY 1e100
+/* Each about doubles the size that the prior allows the weights, where the outcomes ask for it. */
+#define PRIOR_PASSES 4
 
 struct logistic {
     struct clb_constants constants;
@@ -27,6 +31,7 @@ struct logistic {
     struct clb_estimate *current; /* the one that scores use */
     bool stale;
     struct clb_history history; /* for the exact fit, and for the streaming fit's refits */
+    struct clb_prior prior;
     uint64_t batches;
     double *gram;            /* the sum of phi phi'; NULL if nothing needs V */
     struct clb_factor plain; /* V = gram + kappa lambda I */
@@ -93,6 +98,7 @@ static void destroy(void *state)
     clb_estimate_destroy(&model->fit);
     clb_estimate_destroy(&model->projected);
     clb_history_destroy(&model->history);
+    clb_prior_destroy(&model->prior);
     clb_factor_destroy(&model->plain);
     clb_region_destroy(&model->region);
     free(model->gram);
@@ -104,7 +110,7 @@ static struct clb_estimate *refresh(struct clogb_learner *learner)
 {
     const struct clogb_options *options = &learner->options;
     struct logistic *model = learner->model;
-    struct clb_loss loss = {&model->history, model->constants.lambda, model->work};
+    struct clb_loss loss = {&model->history, model->constants.lambda, model->work, NULL};
 
     if (!model->stale)
         return model->current;
@@ -218,28 +224,46 @@ static void cut_region(struct logistic *model, struct clb_row *row, const double
     row->limit = fmin(row->limit, fabs(logit) + model->constants.sigma * width);
 }
 
-/* Only a history that has every outcome is of use, so it can start only before the first. */
-static int reserve_arms(struct clogb_learner *learner, size_t arms)
+static bool learns_prior(const struct clogb_options *options)
 {
+    return options->learn_prior && options->algorithm == CLOGB_VA_CLOGUCB &&
+           options->constants == CLOGB_CONSTANTS_FIXED;
+}
+
+/* Only a history that has every outcome is of use, so it can start only before the first. */
+static int reserve_arms(struct clogb_learner *learner, const double *features, size_t arms)
+{
+    const struct clogb_options *options = &learner->options;
     struct logistic *model = learner->model;
 
-    (void)arms;
-    if (learner->options.fit == CLOGB_FIT_EXACT || model->batches || !learner->options.refit_rows)
+    if (options->fit == CLOGB_FIT_EXACT || model->batches || !options->refit_rows)
         return 0;
-    return clb_history_reserve(&model->history, learner->options.refit_rows);
+    if (clb_history_reserve(&model->history, options->refit_rows))
+        return -ENOMEM;
+    if (!learns_prior(options) || model->prior.ridges)
+        return 0;
+    return clb_prior_init(&model->prior, options->lambda, features, arms, options->dim);
 }
 
 /* Refits at powers of two cost a constant per batch, on average. */
 static void refit_when_due(struct clogb_learner *learner, const struct clb_batch *batch)
 {
     struct logistic *model = learner->model;
-    struct clb_loss loss = {&model->history, model->constants.lambda, model->work};
+    struct clb_loss loss = {&model->history, model->constants.lambda, model->work,
+                            model->prior.ridges};
 
     if (!clb_history_add(&model->history, batch) ||
-        model->history.count > learner->options.refit_rows)
+        model->history.count > learner->options.refit_rows) {
         clb_history_destroy(&model->history);
-    else if ((model->batches & (model->batches - 1)) == 0)
+        return;
+    }
+    if (model->batches & (model->batches - 1))
+        return;
+    clb_exact_fit(&loss, NULL, &model->fit);
+    for (int pass = 0; loss.ridges && pass < PRIOR_PASSES; pass++) {
+        clb_prior_learn(&model->prior, &model->fit, model->work);
         clb_exact_fit(&loss, NULL, &model->fit);
+    }
 }
 
 static void observe(struct clogb_learner *learner, const struct clb_batch *batch)

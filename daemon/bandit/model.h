@@ -38,7 +38,7 @@ struct clb_family {
     void (*fade)(struct clogb_learner *learner, double keep);
 
     void (*begin_round)(struct clogb_learner *learner);
-    int (*reserve_arms)(struct clogb_learner *learner, size_t arms);
+    int (*reserve_arms)(struct clogb_learner *learner, const double *features, size_t arms);
     /* These two are NULL in a family that ignores features. */
     struct clb_forecast (*forecast)(struct clogb_learner *learner, const double *phi,
                                     const struct clogb_own *own);

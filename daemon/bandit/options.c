@@ -68,6 +68,7 @@ int clogb_options_default(struct clogb_options *options, enum clogb_algorithm al
         .epsilon = DEFAULT_EPSILON,
         .unseen = DEFAULT_UNSEEN,
         .variance = DEFAULT_VARIANCE,
+        .learn_prior = true,
         .refit_rows = DEFAULT_REFIT_ROWS,
     };
     return 0;

@@ -12,7 +12,7 @@ int clogb_set_arms(struct clogb_learner *learner, const double *features, size_t
         return -EINVAL;
     if (learner->options.algorithm == CLOGB_EVA_CLOGUCB && learner->round > 1)
         return clb_arms_equal(&learner->arms, features, arms) ? 0 : -ENOTSUP;
-    if (learner->family->reserve_arms && learner->family->reserve_arms(learner, arms))
+    if (learner->family->reserve_arms && learner->family->reserve_arms(learner, features, arms))
         return -ENOMEM;
     return clb_arms_set(&learner->arms, features, arms);
 }

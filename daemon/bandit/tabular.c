@@ -52,10 +52,11 @@ static void destroy(void *state)
     free(model);
 }
 
-static int reserve_arms(struct clogb_learner *learner, size_t arms)
+static int reserve_arms(struct clogb_learner *learner, const double *features, size_t arms)
 {
     struct tabular *model = learner->model;
 
+    (void)features;
     if (arms <= model->capacity)
         return 0;
 

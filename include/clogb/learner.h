@@ -72,6 +72,7 @@ struct clogb_options {
     double kappa;     /* bound on 1 / (mu (1 - mu)); the exact bound does not use it */
     double norm;      /* L, the bound on |theta|: for the projection and the printed constants */
     bool projection;  /* VA-CLogUCB: project the estimate onto Q. Needs the exact fit. */
+    bool learn_prior; /* VA-CLogUCB: refits learn the regulariser; see refit_rows */
     uint64_t burn_in; /* EVA-CLogUCB: rounds of pure exploration; with 0 the fit is free */
     double region;    /* EVA-CLogUCB: radius of the ellipsoid that the burn-in leaves */
     uint64_t horizon; /* printed constants: T, the number of rounds */
@@ -85,6 +86,10 @@ struct clogb_options {
      * sure of itself after theta has moved far. So a learner that gets arms before any outcome
      * also counts the outcomes of up to this many distinct feature vectors, and refits exactly
      * whenever their number has doubled. Once they do not fit, it only streams. 0 turns this off.
+     *
+     * With learn_prior, such a learner's H has no lambda I. A feature that is the same for all of
+     * the first arms gets lambda / 16. The others start with 12 lambda, and get less at a refit if
+     * their weights prove large.
      */
     size_t refit_rows;
 };

@@ -30,9 +30,7 @@ PAPER_REGRET = {
     "cucb": (1491.0, 1163.2, 860.3),
 }
 VARIANTS = {
-    "Default": "",
-    "No refits, as in the daemon": "--refit-rows 0",
-    "Exact fit": "--fit exact",
+    "The exact bound": "",
     "The paper's bonus, κ = 4": "--bound bonus",
     "Projection onto Q, σ = 3": "--projection on --sigma 3",
     "No projection, σ = 3": "--fit exact --sigma 3",
@@ -178,7 +176,8 @@ def main() -> None:
         sys.exit("the plots need matplotlib: apt-get install python3-matplotlib")
     arguments.out.mkdir(parents=True, exist_ok=True)
     (arguments.out / "results.md").unlink(missing_ok=True)
-    study = Study(Simulator(arguments.sim), arguments.out)
+    # The paper's algorithms have one regulariser for all features. bandit.py measures the default.
+    study = Study(Simulator(arguments.sim, flags("--prior fixed")), arguments.out)
     problems = {"Ranking": ranking()}
     for experiment in as_printed, list_lengths, dimensions, overestimated_kappa, content_delivery:
         experiment(study)

@@ -31,6 +31,10 @@ def flags(text: str) -> Flags:
     return tuple(text.split())
 
 
+COVERAGE = flags("coverage --rounds 500")
+MATCHING = flags("matching --rounds 2000")
+
+
 def ranking(pick: int = 10, rounds: int = 2000) -> Flags:
     return flags(f"ranking --arms 600 --dim 10 --pick {pick} --intercept -5 --rounds {rounds}")
 
@@ -62,11 +66,13 @@ class Sample:
 
 
 class Simulator:
-    def __init__(self, program: Path) -> None:
+    def __init__(self, program: Path, always: Flags = ()) -> None:
         self.program = program
+        self.always = always
 
     def run(self, arguments: Flags, seed: int) -> Result:
-        command = [str(self.program), *arguments, "--seed", str(seed), "--json", "--quiet"]
+        command = [str(self.program), *arguments, *self.always, "--seed", str(seed), "--json",
+                   "--quiet"]
         done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
         if done.returncode:
             sys.exit(f"failed with status {done.returncode}: {' '.join(command)}")

@@ -7,8 +7,8 @@ import functools
 import statistics
 from collections.abc import Sequence
 
-from paper_sim import (ALGORITHMS, LABELS, Flags, Simulator, argument_parser, flags, ranking,
-                       routing, table)
+from paper_sim import (ALGORITHMS, COVERAGE, LABELS, MATCHING, Flags, Simulator, argument_parser,
+                       flags, ranking, routing, table)
 
 TUNING_SEEDS = range(101, 121)
 PASSES = 2
@@ -55,7 +55,7 @@ def tune(sim: Simulator, algorithm: str, problems: Sequence[Flags],
 def main() -> None:
     arguments = argument_parser(__doc__).parse_args()
     sim = Simulator(arguments.sim)
-    problems = [ranking(), flags("coverage --rounds 500"), flags("matching --rounds 2000")]
+    problems = [ranking(), COVERAGE, MATCHING]
     if arguments.topology:
         problems.append(routing(arguments.topology))
     print(table(["Algorithm", "Best setting"],

@@ -141,6 +141,7 @@ static void add_learner_flags(struct flag_list *list, struct request *request,
     static const char *const bounds[] = {
         [CLOGB_BOUND_EXACT] = "exact", [CLOGB_BOUND_BONUS] = "bonus", NULL};
     static const char *const states[] = {"off", "on", NULL};
+    static const char *const priors[] = {"fixed", "learned", NULL};
 
     add(list, choice_flag("algorithm", &request->algorithm, algorithms, "(va-clogucb)"));
     add(list, choice_flag("constants", &request->constants, constants,
@@ -149,6 +150,8 @@ static void add_learner_flags(struct flag_list *list, struct request *request,
     add(list, choice_flag("bound", &request->bound, bounds, "how VA and EVA score an arm"));
     add(list, choice_flag("projection", &request->projection, states,
                           "VA's projection onto Q, which implies the exact fit"));
+    add(list,
+        choice_flag("prior", &request->prior, priors, "whether VA's refits learn the regulariser"));
     add(list, count_flag("refit-rows", &request->refit_rows, 0, MAX_ARMS,
                          "feature vectors that the streaming fit may refit from (1024)"));
     request->algorithm = CLOGB_VA_CLOGUCB;
@@ -215,6 +218,8 @@ static void apply_overrides(const struct request *request, struct clogb_options 
         options->fit = CLOGB_FIT_EXACT;
     if (request->bound != UNSET_CHOICE)
         options->bound = (enum clogb_bound)request->bound;
+    if (request->prior != UNSET_CHOICE)
+        options->learn_prior = request->prior;
     if (request->burn_in != UNSET_COUNT)
         options->burn_in = request->burn_in;
     if (request->refit_rows != UNSET_COUNT)

@@ -15,7 +15,7 @@ struct request {
     struct run_settings run;
     const char *csv;
     bool json, quiet;
-    int algorithm, constants, fit, bound, projection;
+    int algorithm, constants, fit, bound, projection, prior;
     double sigma, lambda, kappa, norm, region, epsilon, unseen, variance;
     uint64_t burn_in, refit_rows;
 };

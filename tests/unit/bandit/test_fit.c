@@ -62,6 +62,7 @@ static struct summary after_rounds_in_a_tail(enum clogb_fit fit, size_t refit_ro
     struct clogb_options options = defaults(CLOGB_VA_CLOGUCB, fit);
 
     options.refit_rows = refit_rows;
+    options.learn_prior = false;
 
     struct clogb_learner *learner = make_learner(options);
     const double arms[2 * DIM] = {[0] = 1, [DIM + 1] = 1};
@@ -87,6 +88,50 @@ TEST(refits_cure_stale_curvature_while_the_arms_fit)
     assert_near(refitted.hessian[0], exact.hessian[0], 1e-7);
     assert_between(pure.hessian[0] / exact.hessian[0], 2, 100);
     assert_between(distance(&overflowed, &pure), 0, 1e-6);
+}
+
+/* The ridges that a learner has on a constant and on a feature that varies, after outcomes in which
+ * the second has that weight. The Hessian less the outcomes' curvature shows them. */
+static void learn_ridges(double weight, double ridges[2])
+{
+    const double arms[2 * DIM] = {1, 1, [DIM] = 1, -1}, level = -2;
+    const size_t each = 256;
+    struct clogb_learner *learner = va(CLOGB_FIT_STREAMING);
+    double curvature = 0;
+
+    assert_ok(clogb_set_arms(learner, arms, 2, DIM));
+    for (size_t round = 0; round < 2 * each; round++) {
+        double mean = 1 / (1 + exp(-level - (round % 2 ? -weight : weight)));
+        size_t turn = round / 2;
+        bool success = floor(mean * (double)(turn + 1)) > floor(mean * (double)turn);
+
+        assert_ok(clogb_observe(learner, &(struct clogb_outcome){round % 2, success}, 1));
+    }
+    for (size_t arm = 0; arm < 2; arm++) {
+        double mean = predict(learner, arms + arm * DIM).mean;
+
+        curvature += (double)each * mean * (1 - mean);
+    }
+
+    struct summary summary = summary_of(learner);
+
+    ridges[0] = summary.hessian[0] - curvature;
+    ridges[1] = summary.hessian[DIM + 1] - curvature;
+    assert_near(summary.theta[0], level, 0.3);
+    assert_near(summary.theta[1], weight, 0.3);
+    clogb_learner_free(learner);
+}
+
+TEST(the_constant_is_left_free_and_the_other_ridges_follow_their_weights)
+{
+    double small[2], large[2];
+
+    learn_ridges(0.1, small);
+    learn_ridges(2.5, large);
+    assert_near(small[0], lambda() / 16, 1e-5);
+    assert_near(large[0], lambda() / 16, 1e-5);
+    assert_near(small[1], 12 * lambda(), 1e-5);
+    assert_between(large[1], 0.1, 0.3); /* about 1 / weight^2 */
 }
 
 TEST(on_one_batch_the_fits_agree_exactly)
@@ -303,6 +348,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(streaming_stays_within_the_exact_fits_own_error),
         cmocka_unit_test(refits_cure_stale_curvature_while_the_arms_fit),
+        cmocka_unit_test(the_constant_is_left_free_and_the_other_ridges_follow_their_weights),
         cmocka_unit_test(on_one_batch_the_fits_agree_exactly),
         cmocka_unit_test(a_surprise_never_overshoots),
         cmocka_unit_test(a_billion_successes_stay_finite),

@@ -24,7 +24,7 @@ static void set_up(struct fixture *fixture, uint64_t seed, bool slabs)
     double phi[DIM];
 
     *fixture = (struct fixture){.random = seeded(seed), .history.dim = DIM};
-    fixture->loss = (struct clb_loss){&fixture->history, LAMBDA, fixture->work};
+    fixture->loss = (struct clb_loss){&fixture->history, LAMBDA, fixture->work, NULL};
     assert_ok(clb_history_reserve(&fixture->history, ROWS));
     for (size_t i = 0; i < ROWS; i++) {
         fill_uniform(&fixture->random, phi, DIM, -1, 1);
