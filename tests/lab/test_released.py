@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
-from daemon_checks import ALL_WIRES, follow
-from labkit import BUILD, IPV6, ROOT, Stream, Tally
+from daemon_checks import ALL_WIRES, follow, our_routes, wait_for_path, wait_for_problem
+from labkit import BUILD, IPV6, ROOT, Stream, Tally, wait_until
 from released import facts, history, library
 from released.surveys import SURVEYS
 
@@ -35,13 +35,17 @@ def test_signatures_layouts_and_constants_stay(tmp_path, header):
                    input=library.comparison(header))
 
 
-@pytest.mark.parametrize("first_old", [0, 1], ids=["new-sees-the-fault", "old-sees-the-fault"])
-def test_old_and_new_routers_share_a_ring_through_faults(lab, first_old):
-    """b's detour leads back through a, so the two versions must agree on who moves first."""
+@pytest.fixture
+def old_build():
     try:
-        old_build = history.build()
+        return history.build()
     except history.NoHistory as why:
         pytest.skip(f"the released daemon is built from git history, and there is none: {why}")
+
+
+@pytest.mark.parametrize("first_old", [0, 1], ids=["new-sees-the-fault", "old-sees-the-fault"])
+def test_old_and_new_routers_share_a_ring_through_faults(lab, first_old, old_build):
+    """b's detour leads back through a, so the two versions must agree on who moves first."""
     a, b, c, d, e = routers = lab.ring(5)
     for router in routers[first_old::2]:
         router.build = old_build
@@ -61,3 +65,24 @@ def test_old_and_new_routers_share_a_ring_through_faults(lab, first_old):
     for router in routers:
         counts = router.ctl("status")["counts"]
         assert counts["malformed"] == counts["unauthenticated"] == 0
+
+
+def test_a_source_specific_route_never_leads_to_a_released_router(lab, old_build):
+    """That would send the packets by its plain default route, which here leads back."""
+    gateway, old, n, detour = lab.ring(4)
+    old.build = old_build
+    gateway.add_uplink("wan")
+    gateway.ip("route add ::/0 from 2001:db8:1::/48 dev wan")
+    gateway.start(config=f"[router]\nannounce-if-present = ::/0\n{ALL_WIRES}")
+    old.start(config=ALL_WIRES + "cost = 100\n")
+    lab.start(config=ALL_WIRES)
+
+    def way():
+        return our_routes(n, IPV6).get("default", {}).get("dev")
+    wait_until(lambda: way() == "to3", "the source-specific route")
+    assert "first release" in wait_for_problem(gateway, "source-specific")["what"]
+    lab.between(n, detour).cut()
+    wait_for_path(lab, n, old, gateway)
+    wait_until(lambda: way() in (None, "lo"), "the route to go")
+    assert "default" not in our_routes(old, IPV6)
+    assert old.ctl("status")["counts"]["malformed"] == 0

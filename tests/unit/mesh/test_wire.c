@@ -115,6 +115,34 @@ TEST(bad_records_are_refused_and_unknown_ones_passed_over)
     }
 }
 
+TEST(a_source_makes_a_record_type_and_a_target_of_its_own)
+{
+    const struct ip_prefix everything = {.address.family = IP_V6};
+    struct wire_record record = {RECORD_PREFIX, .origin = 1, .shared = true, .prefix = everything};
+    struct wire_record read;
+    uint8_t bytes[64];
+    struct writer writer = {bytes, bytes + sizeof(bytes), false};
+
+    ip_prefix_set_source(&record.prefix,
+                         &(struct ip_prefix){.address = {IP_V6, {0xfd}}, .length = 8});
+    assert_true(wire_put_record(&writer, &record));
+    assert_int_equal(bytes[0], 4);
+    assert_int_not_equal(wire_prefix_id(&record.prefix), wire_prefix_id(&everything));
+
+    struct reader reader = {bytes, writer.at, false};
+    wire_get_record(&reader, &read);
+    assert_true(!reader.failed && read.type == RECORD_PREFIX && read.shared);
+    assert_memory_equal(&read.prefix, &record.prefix, sizeof(read.prefix));
+
+    const uint8_t bad_lengths[] = {0, 4, 129};
+    for (size_t i = 0; i < sizeof(bad_lengths); i++) {
+        bytes[2 + 8 + 18] = bad_lengths[i];
+        reader = (struct reader){bytes, writer.at, false};
+        wire_get_record(&reader, &read);
+        assert_true(reader.failed);
+    }
+}
+
 TEST(names_become_printable)
 {
     char name[MESH_NAME_SIZE], long_name[200];
@@ -133,6 +161,7 @@ int main(void)
         cmocka_unit_test(the_mac_covers_every_byte_and_the_source),
         cmocka_unit_test(any_listed_key_is_accepted_and_no_other),
         cmocka_unit_test(bad_records_are_refused_and_unknown_ones_passed_over),
+        cmocka_unit_test(a_source_makes_a_record_type_and_a_target_of_its_own),
         cmocka_unit_test(names_become_printable),
     };
 
