@@ -225,9 +225,10 @@ static void put_control(struct msghdr *header, int level, int type, const void *
 {
     struct cmsghdr *control = header->msg_control;
 
-    *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    *control = (struct cmsghdr){
+        .cmsg_len = (socklen_t)CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
     memcpy(CMSG_DATA(control), data, size);
-    header->msg_controllen = CMSG_SPACE(size);
+    header->msg_controllen = (socklen_t)CMSG_SPACE(size);
 }
 
 int udp_send(const struct udp_socket *socket, const struct mesh_datagram *datagram)

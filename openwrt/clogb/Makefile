@@ -10,7 +10,7 @@ PKG_LICENSE := MIT
 PKG_LICENSE_FILES := LICENSE
 
 # libbsd gives only a header. MIPS16 has no floating point, which the learner needs.
-PKG_BUILD_DEPENDS := libbsd HAS_BPF_TOOLCHAIN:bpf-headers
+PKG_BUILD_DEPENDS := libbsd
 PKG_BUILD_FLAGS := no-mips16
 PKG_BUILD_PARALLEL := 1
 PKG_CONFIG_DEPENDS := CONFIG_CLOGB_FULL
@@ -53,7 +53,8 @@ endef
 # Older releases have no /run in memory.
 MAKE_FLAGS += RUNDIR=/var/run
 MAKE_FLAGS += SMALL=$(if $(CONFIG_CLOGB_FULL),,1) CLANG=$(CLANG) \
-	LLVM_STRIP=$(LLVM_STRIP) PKG_CFLAGS="-isystem $(STAGING_DIR)/usr/include/libnl3"
+	LLVM_OBJCOPY=$(LLVM_PATH)/llvm-objcopy$(LLVM_VER) \
+	PKG_CFLAGS="-isystem $(STAGING_DIR)/usr/include/libnl3"
 
 define Build/Compile
 	$(call Build/Compile/Default,build/clogbd build/clogbctl)
