@@ -12,13 +12,13 @@
 #include "linux/log.h"
 #include "linux/loop.h"
 #include "linux/process.h"
+#include "mesh/view.h"
 #include "plugin/plugin.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <sodium.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -49,6 +49,7 @@ struct daemon {
     struct uplinks *uplinks;
     struct problems_logged logged;
     struct stop stop;
+    bool beside_released; /* some router of the network runs the first release */
 };
 
 static void configure_core(struct daemon *daemon)
@@ -59,7 +60,11 @@ static void configure_core(struct daemon *daemon)
         .control_kbit = config->control_kbit,
         .late_ms = config->late_ms,
         .multipath = config->multipath,
-        .no_transit = forwarding_off(daemon->forwarding) || daemon->stop.kind,
+        .no_transit =
+            forwarding_off(daemon->forwarding, daemon->beside_released) || daemon->stop.kind,
+        .unforwarded = forwarding_lacks(daemon->forwarding),
+        .symmetric = config->symmetric,
+        .restarting = daemon->stop.kind == STOP_FOR_RESTART,
     };
 
     memcpy(settings.name, config->name, sizeof(settings.name));
@@ -465,6 +470,11 @@ static void do_chores(struct daemon *daemon, uint64_t now_us)
     if (fresh)
         replace_core(daemon, fresh, now_us);
     identity_tick(daemon->identity, daemon->mesh, now_us);
+    if (daemon->beside_released != (mesh_released_router(daemon->mesh) != NULL)) {
+        daemon->beside_released = !daemon->beside_released;
+        configure_core(daemon);
+    }
+    interfaces_review(daemon->interfaces, daemon->mesh, now_us);
     interfaces_tick(daemon->interfaces, now_us);
     radios_tick(&daemon->radios, daemon->devices, daemon->mesh);
     routing_tick(daemon->routing, daemon->mesh, now_us);
@@ -521,15 +531,6 @@ static void run(struct daemon *daemon)
     }
 }
 
-static void warn_if_exposed(const struct config *config)
-{
-    struct stat status;
-
-    if (config->auth && stat(config->key_file, &status) == 0 && S_ISREG(status.st_mode) &&
-        status.st_mode & S_IROTH)
-        log_warning("every user can read the key file; run `chmod o-r %s`", config->key_file);
-}
-
 static void announce_start(const struct daemon *daemon)
 {
     static const char *const modes[] = {
@@ -546,7 +547,6 @@ static void announce_start(const struct daemon *daemon)
              identity_router_id(daemon->identity), modes[config_mode(daemon->config)]);
     if (!daemon->config->auth && config_has_mesh(daemon->config))
         log_warning("authentication is off: any host on the links can change routes");
-    warn_if_exposed(daemon->config);
     notify_ready();
 }
 

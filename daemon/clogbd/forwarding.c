@@ -21,7 +21,7 @@ struct forwarding {
     struct forwarding_needs given;
     struct rp_filter *rp_filter; /* NULL unless routing */
     uint64_t due_us;
-    bool off[IP_FAMILIES];
+    uint8_t lacks, used; /* bits of families: not forwarded; routed or announced */
     struct harmful_filter filters[CONTROL_MAX_PROBLEMS];
     size_t filter_count;
 };
@@ -79,33 +79,56 @@ static void check_filter(struct forwarding *forwarding, const struct device *dev
     }
 }
 
+/* For the packets that come in by it. */
+static bool forwards(const struct device *device, uint8_t family)
+{
+    if (family == IP_V4)
+        return sysctl_get("ipv4", device->name, "forwarding") != 0;
+    return sysctl_get("ipv6", "all", "forwarding") > 0 ||
+           sysctl_get("ipv6", device->name, "force_forwarding") > 0;
+}
+
 bool forwarding_check(struct forwarding *forwarding)
 {
     struct forwarding_needs *given = &forwarding->given;
-    bool was_off = forwarding_off(forwarding);
+    uint8_t lacks = 0, used = 0;
 
     forwarding->due_us = NEVER;
     if (!forwarding->rp_filter)
         return false;
 
-    bool forwards[IP_FAMILIES] = {true, sysctl_get("ipv6", "all", "forwarding") > 0};
     rp_filter_restore(forwarding->rp_filter, given->devices, stays_loose, given);
     forwarding->filter_count = 0;
     for (const struct device *each = NULL; (each = devices_next(given->devices, each));) {
         if (!interfaces_has(given->interfaces, each->index))
             continue;
-        forwards[family_index(IP_V4)] &= sysctl_get("ipv4", each->name, "forwarding") != 0;
+        for (size_t i = 0; i < IP_FAMILIES; i++) {
+            if (interfaces_carry(given->interfaces, each->index, family_at(i)) &&
+                !forwards(each, family_at(i)))
+                lacks |= family_bit(family_at(i));
+        }
         check_filter(forwarding, each);
     }
-    for (size_t i = 0; i < IP_FAMILIES; i++)
-        forwarding->off[i] = !forwards[i] && (routing_routed(given->routing, family_at(i)) ||
-                                              routing_announces(given->routing, family_at(i)));
-    return forwarding_off(forwarding) != was_off;
+    for (size_t i = 0; i < IP_FAMILIES; i++) {
+        if (routing_routed(given->routing, family_at(i)) ||
+            routing_announces(given->routing, family_at(i)))
+            used |= family_bit(family_at(i));
+    }
+    bool changed = lacks != forwarding->lacks || used != forwarding->used;
+    forwarding->lacks = lacks;
+    forwarding->used = used;
+    return changed;
 }
 
-bool forwarding_off(const struct forwarding *forwarding)
+uint8_t forwarding_lacks(const struct forwarding *forwarding)
 {
-    return forwarding->off[0] || forwarding->off[1];
+    return forwarding->lacks;
+}
+
+bool forwarding_off(const struct forwarding *forwarding, bool released)
+{
+    return forwarding->lacks & forwarding->used &&
+           (released || !(forwarding->used & ~forwarding->lacks));
 }
 
 void forwarding_restore(struct forwarding *forwarding)
@@ -122,10 +145,10 @@ void forwarding_report_off(const struct forwarding *forwarding, struct control_f
     };
 
     for (size_t i = 0; i < IP_FAMILIES; i++)
-        if (forwarding->off[i])
+        if (forwarding->lacks & forwarding->used & family_bit(family_at(i)))
             problems_add(
                 facts, "forwarding-off", cures[i],
-                "IPv%d forwarding is off, so other routers are asked to go around this one",
+                "IPv%d forwarding is off, so other routers send that family around this one",
                 family_at(i));
 }
 

@@ -1,5 +1,5 @@
 /* Reads forwarding and rp_filter soon after anything that bears on them has changed, and keeps
- * what it found. A router that would not forward asks the others to go around it. */
+ * what it found. The others go around a router with the families that it does not forward. */
 #ifndef CLOGB_CLOGBD_FORWARDING_H
 #define CLOGB_CLOGBD_FORWARDING_H
 
@@ -22,10 +22,13 @@ void forwarding_free(struct forwarding *forwarding);
 void forwarding_changed(struct forwarding *forwarding);
 /* When to call forwarding_check(), or NEVER. */
 uint64_t forwarding_due_us(const struct forwarding *forwarding);
-/* True if forwarding_off() has changed. */
+/* True if what the next two say may have changed. */
 bool forwarding_check(struct forwarding *forwarding);
-/* Whether a family that the network uses is not forwarded. */
-bool forwarding_off(const struct forwarding *forwarding);
+/* The bits of the families that are not forwarded. */
+uint8_t forwarding_lacks(const struct forwarding *forwarding);
+/* Whether all traffic is to go around: no family in use is forwarded, or one is not and the network
+ * has `released` routers, which take all families the same way. */
+bool forwarding_off(const struct forwarding *forwarding, bool released);
 /* Gives the operator's rp_filter back. */
 void forwarding_restore(struct forwarding *forwarding);
 

@@ -6,10 +6,20 @@
 
 #include <sodium.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 enum {
     EXIT_USAGE = 2, /* the flags or the configuration are wrong, so trying again will not help */
 };
+
+static void warn_if_exposed(const struct config *config)
+{
+    struct stat status;
+
+    if (config->auth && stat(config->key_file, &status) == 0 && S_ISREG(status.st_mode) &&
+        status.st_mode & S_IROTH)
+        log_warning("every user can read the key file; run `chmod o-r %s`", config->key_file);
+}
 
 static int check(const struct config *config, char why[WHY_SIZE])
 {
@@ -28,10 +38,12 @@ static int run(const struct flags *flags, char why[WHY_SIZE])
 
     if (config_load(&config, flags, why) < 0) {
         status = EXIT_USAGE;
-    } else if (flags->check) {
-        status = check(&config, why);
     } else {
-        status = daemon_run(flags, &config, why) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+        warn_if_exposed(&config);
+        if (flags->check)
+            status = check(&config, why);
+        else if (daemon_run(flags, &config, why) < 0)
+            status = EXIT_FAILURE;
     }
     config_free(&config);
     return status;

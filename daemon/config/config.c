@@ -26,6 +26,8 @@ void config_init(struct config *config)
     };
     uplink_config_init(&config->uplink);
     gethostname(config->name, sizeof(config->name) - 1);
+    for (char *each = config->name; *each; each++)
+        *each = isprint((unsigned char)*each) ? *each : '?';
 }
 
 void config_free(struct config *config)
@@ -50,8 +52,29 @@ static bool could_match(const char *pattern)
     return *pattern && strlen(pattern) < limit;
 }
 
+/* The shell makes such names of a pattern that is not in quotes. */
+static bool names_a_file(const char *pattern)
+{
+    static const char *const endings[] = {".conf", ".cfg", ".ini", ".key", ".json", ".txt"};
+    const char *ending = strrchr(pattern, '.');
+
+    for (size_t i = 0; ending && i < sizeof(endings) / sizeof(*endings); i++)
+        if (strcasecmp(ending, endings[i]) == 0)
+            return true;
+    return false;
+}
+
 int config_add_rule(struct config *config, const char *pattern, char why[WHY_SIZE])
 {
+    struct ip_prefix prefix;
+
+    if (ip_prefix_parse(&prefix, pattern) != -EINVAL)
+        return EXPLAIN(why, -EINVAL,
+                       "\"%s\" is an address, not an interface; give it to announce, or to "
+                       "neighbour in an [interface] section",
+                       pattern);
+    if (names_a_file(pattern))
+        return EXPLAIN(why, -EINVAL, "\"%s\" " CONFIG_NOT_A_FILE, pattern);
     if (!could_match(pattern))
         return EXPLAIN(why, -EINVAL,
                        "\"%s\" cannot be an interface; expected one name of up to %d characters, "

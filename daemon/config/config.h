@@ -27,6 +27,9 @@ enum {
     CONFIG_MAX_RULES = 4096,
 };
 
+#define CONFIG_NOT_A_FILE                                                                          \
+    "is a file's name, not an interface; give it to --config or --key-file, and put a pattern in " \
+    "quotes"
 #define CONFIG_UNSET UINT32_MAX
 
 enum config_rp_filter {
@@ -73,7 +76,7 @@ struct config {
     struct keys keys;
     struct prefix_set announce, announce_if_present, redistribute;
     struct route_protocols redistribute_protocols;
-    uint32_t auth, port, control_kbit, late_ms, observe, multipath, ebpf, count_drops;
+    uint32_t auth, port, control_kbit, late_ms, observe, multipath, ebpf, count_drops, symmetric;
 
     uint32_t table, metric, protocol, rp_filter, multipath_hash, own_default, on_stop;
     struct ip_address sources[IP_FAMILIES];

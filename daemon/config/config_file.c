@@ -8,6 +8,8 @@
 #include <ini.h>
 #include <string.h>
 
+#define KEY_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-_"
+
 struct reader {
     struct config *config;
     char *rest;
@@ -71,8 +73,13 @@ static int check_assignment(struct reader *reader, const char *line, int capacit
         return EXPLAIN(reader->cause, -EINVAL,
                        "the line is longer than %d characters; repeat the key to give more values",
                        capacity - (int)sizeof("\r\n"));
-    if (!strpbrk(line, "=:"))
+    /* A colon may stand for the =, but not one inside an address. */
+    const char *after = line + strspn(line, KEY_LETTERS);
+    after += strspn(after, " \t");
+    if (!*after)
         return EXPLAIN(reader->cause, -EINVAL, "\"%s\" has no value; expected KEY = VALUE", line);
+    if (!strchr(line, '=') && (*after != ':' || after[1] == ':'))
+        return EXPLAIN(reader->cause, -EINVAL, "\"%s\" has no =; expected KEY = VALUE", line);
     if (!reader->section)
         return EXPLAIN(reader->cause, -EINVAL,
                        "a key is outside any section; put a heading such as [router] above it");

@@ -48,6 +48,7 @@ const struct config_key config_keys[] = {
     {"router", "state-dir", &value_path, FIELD(state_dir), .max = CONFIG_PATH_SIZE, .fixed = true},
     {"router", "observe", &value_switch, FIELD(observe), .fixed = true},
     {"router", "multipath", &value_switch, FIELD(multipath), .fixed = false},
+    {"router", "symmetric", &value_switch, FIELD(symmetric), .fixed = false},
     {"router", "ebpf", &value_switch, FIELD(ebpf), .fixed = true},
     {"router", "count-drops", &value_switch, FIELD(count_drops), .fixed = false},
     {"kernel", "table", &value_table, FIELD(table), 1, INT32_MAX, .fixed = true},

@@ -170,6 +170,10 @@ static int parse_prefix(const struct config_key *key, void *field, const char *t
 
     if (read_prefix(&prefix, text, why) < 0)
         return -EINVAL;
+    if (key->type == &value_announced && prefix.length && prefix_is_martian(&prefix) &&
+        ip_address_equal(&prefix.address, &(struct ip_address){.family = prefix.address.family}))
+        return REFUSE(why, "that is no host's address; the default route is %s",
+                      prefix.address.family == IP_V4 ? "0.0.0.0/0" : "::/0");
     if (key->type == &value_announced && prefix_is_martian(&prefix))
         return REFUSE(why, "loopback, link-local and multicast are never routed; remove it");
     return prefix_set_add(field, &prefix) < 0 ? REFUSE(why, "out of memory") : 0;
@@ -277,13 +281,19 @@ static void print_neighbours(const struct config_key *key, const void *field, FI
 static int parse_endpoint(const struct config_key *key, void *field, const char *text,
                           char why[WHY_SIZE])
 {
+    static const char *const offs[] = {"off", "no", "none", "false", NULL};
     const char *colon = strrchr(text, ':');
     int size = sizeof(struct sockaddr_storage);
 
     (void)key;
+    if (index_of(offs, text) >= 0) {
+        memset(field, 0, sizeof(struct sockaddr_storage));
+        return 0;
+    }
     if (!colon || !made_of(colon + 1, DIGITS) || (*text != '[' && strchr(text, ':') != colon) ||
         evutil_parse_sockaddr_port(text, field, &size) < 0)
-        return REFUSE(why, "expected an address and a port, such as 127.0.0.1:9746 or [::1]:9746");
+        return REFUSE(
+            why, "expected an address and a port, such as 127.0.0.1:9746 or [::1]:9746, or off");
     return 0;
 }
 

@@ -4,7 +4,9 @@
 #include "config/text.h"
 
 #include <errno.h>
+#include <net/if.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static int read_file(struct config *config, const struct flags *flags, char why[WHY_SIZE])
@@ -40,6 +42,15 @@ static int set_flag(struct config *config, const char *section, const char *name
     return 0;
 }
 
+static int add_interface(struct config *config, const char *name, char why[WHY_SIZE])
+{
+    struct stat status;
+
+    if (stat(name, &status) == 0 && S_ISREG(status.st_mode) && !if_nametoindex(name))
+        return EXPLAIN(why, -EINVAL, "\"%s\" " CONFIG_NOT_A_FILE, name);
+    return config_add_rule(config, name, why);
+}
+
 static int apply_flags(struct config *config, const struct flags *flags, char why[WHY_SIZE])
 {
     int result = 0;
@@ -56,7 +67,7 @@ static int apply_flags(struct config *config, const struct flags *flags, char wh
     for (size_t i = 0; result == 0 && i < flags->announce_count; i++)
         result = set_flag(config, "router", "announce", flags->announce[i], why);
     for (size_t i = 0; result == 0 && i < flags->interface_count; i++)
-        result = config_add_rule(config, flags->interfaces[i], why);
+        result = add_interface(config, flags->interfaces[i], why);
     for (size_t i = 0; result == 0 && i < flags->uplink_count; i++)
         if (!uplink_config_find(&config->uplink, flags->uplinks[i]))
             result = uplink_config_add(&config->uplink, flags->uplinks[i], why);

@@ -72,6 +72,23 @@ static void check_membership(json_object *problems, const struct mesh_status *st
             "no neighbour is up");
 }
 
+static void check_paths(json_object *problems, const struct mesh_status *status)
+{
+    char text[IP_TEXT_SIZE], cure[WHY_SIZE];
+
+    if (status->stranded && status->settled) {
+        why_format(cure, "switch the family on there, or reject it under [filter] here");
+        if (status->released)
+            why_append(cure, "; or upgrade %s, whose release knows no way round", status->released);
+        add(problems, "warning", "no-family-path", cure, "%zu %s no route, such as %s: %s",
+            status->stranded, status->stranded == 1 ? "prefix has" : "prefixes have",
+            ip_prefix_format(&status->stranded_prefix, text), status->gap);
+    }
+    if (status->symmetry_wanted && status->released)
+        add(problems, "warning", "not-symmetric", "upgrade it, and any other of its release",
+            "symmetric = yes is not in force, because %s does not know it", status->released);
+}
+
 static void check_refusals(json_object *problems, const struct health *health,
                            const struct control_facts *facts)
 {
@@ -170,6 +187,7 @@ json_object *health_problems(struct health *health, const struct control_facts *
 
         add(problems, "warning", problem->code, problem->cure, "%s", problem->what);
     }
+    check_paths(problems, &status);
     check_refusals(problems, health, facts);
     check_links(problems, health, facts);
     check_drains(problems, facts->mesh);

@@ -4,6 +4,7 @@
 
 #include "judge/weight.h"
 #include "link/link.h"
+#include "link/stall.h"
 #include "mesh/event.h"
 #include "mesh/view.h"
 #include "paths/paths.h"
@@ -22,8 +23,10 @@ struct neighbour {
     struct peer peer;
 
     enum mesh_link_state state; /* as the judge and the paths last heard */
+    struct stall stall;
     enum diagnosis told;
-    uint64_t told_us;
+    uint64_t told_us, untold_us; /* the second: since when there is something new to tell, or 0 */
+    double told_loss;
 };
 
 struct mesh {

@@ -6,6 +6,7 @@
 #include "mesh/export.h"
 
 #include <errno.h>
+#include <math.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,8 +16,10 @@ static const uint64_t STALL_US = 10 * MILLISECOND;
 /* After a stall this long its socket may have overflowed, which shows once the backlog is read. */
 static const uint64_t OVERFLOW_STALL_US = 300 * MILLISECOND, BLIND_US = 500 * MILLISECOND;
 static const uint64_t SWEEP_US = MINUTE, CROWDED_SWEEP_US = SECOND, LONGEST_SLEEP_US = SECOND;
-/* A diagnosis goes to the log no more often than this. */
-static const uint64_t TELL_GAP_US = 5 * SECOND;
+/* A diagnosis goes to the log once it has stood for so long that its loss is known, and no more
+ * often than this. It goes again if that loss has doubled or halved, by a point at least. */
+static const uint64_t TELL_AFTER_US = SECOND, TELL_GAP_US = 5 * SECOND;
+static const double RETELL_LOSS = 0.01;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
@@ -121,6 +124,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .weight = neighbour->weight.total,
         .delivery = neighbour->weight.delivery,
         .lacks = link_lacks(link),
+        .stalled = neighbour->stall.stalled,
         .sources = link->about.flags & ABOUT_SOURCES,
         .round_trip_us = meter_round_trip_us(&link->meter),
         .round_trip_loss = meter_round_trip_loss(&link->meter, link->hints.probe_loss),
@@ -473,14 +477,22 @@ static void tell_diagnosis(struct mesh *mesh, struct neighbour *neighbour)
     if (neighbour->state != MESH_LINK_UP || now_us < neighbour->told_us + TELL_GAP_US)
         return;
     enum diagnosis diagnosis = neighbour_diagnosis(neighbour, now_us);
-    if (diagnosis == neighbour->told)
+    double loss = neighbour->subject.belief.loss, told = neighbour->told_loss;
+    bool revised = diagnosis != DIAGNOSIS_HEALTHY && diagnosis != DIAGNOSIS_CONGESTED &&
+                   fabs(loss - told) > fmax(fmin(loss, told), RETELL_LOSS);
+    if (diagnosis == neighbour->told && !revised)
+        neighbour->untold_us = 0;
+    else if (!neighbour->untold_us)
+        neighbour->untold_us = now_us;
+    if (!neighbour->untold_us || now_us < neighbour->untold_us + TELL_AFTER_US)
         return;
     neighbour->told = diagnosis;
+    neighbour->told_loss = loss;
     neighbour->told_us = now_us;
+    neighbour->untold_us = 0;
     event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_LINK},
                "link to %s on %s: %s (%.1f%% loss)", neighbour->link.about.name,
-               neighbour->link.interface->name, diagnosis_name(diagnosis),
-               100 * neighbour->subject.belief.loss);
+               neighbour->link.interface->name, diagnosis_name(diagnosis), 100 * loss);
 }
 
 static struct scales scales_of(const struct mesh *mesh, const struct neighbour *neighbour)
@@ -490,6 +502,23 @@ static struct scales scales_of(const struct mesh *mesh, const struct neighbour *
                            .fixed = link_fixed_weight(&mesh->station, &neighbour->link),
                            .destinations = neighbour->peer.order.installed,
                            .silent = neighbour->state == MESH_LINK_SILENT};
+}
+
+/* Returns when to look again. */
+static uint64_t watch_stall(struct mesh *mesh, struct neighbour *neighbour)
+{
+    struct stall *stall = &neighbour->stall;
+
+    if (!mesh->host.received || (neighbour->state != MESH_LINK_SILENT && !stall->watching))
+        return NEVER;
+
+    bool before = stall->stalled;
+    uint64_t due_us = stall_watch(stall, &neighbour->link,
+                                  mesh->host.received(mesh->host.context, neighbour->link.number),
+                                  mesh->station.now_us);
+    if (stall->stalled != before)
+        describe(mesh, neighbour);
+    return due_us;
 }
 
 static void review(struct mesh *mesh, struct neighbour *neighbour)
@@ -627,7 +656,8 @@ uint64_t mesh_run(struct mesh *mesh, uint64_t now_us)
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
         struct link *link = &neighbour->link;
         if (is_due(mesh, neighbour)) {
-            uint64_t greeting_us = handshake_run(station, link);
+            uint64_t watching_us = watch_stall(mesh, neighbour);
+            uint64_t greeting_us = min_u64(handshake_run(station, link), watching_us);
             uint64_t marking_us = send_marks(mesh, neighbour, behind);
             link->due_us = min_u64(min_u64(greeting_us, marking_us), liveness_due_us(link));
             neighbour->peer.woken = false;

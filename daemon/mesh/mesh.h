@@ -73,6 +73,8 @@ struct mesh_host {
     /* The totals noted as that mark passed; false if there are none. */
     bool (*snapshot)(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
                      uint64_t tag, struct clogb_snapshot *snapshot);
+    /* How many users' packets have come from the neighbour by now. It may wrap. */
+    uint32_t (*received)(void *context, uint32_t link);
     /* The wanted route changed; NULL withdraws it. */
     void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops);
     /* Put those changes into effect, or be `behind`: freedom from loops depends on it. */

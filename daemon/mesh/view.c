@@ -32,6 +32,9 @@ void mesh_status(const struct mesh *mesh, struct mesh_status *status)
         .routes = mesh->paths.prefixes.routed,
         .routes_waiting = mesh->paths.order.waiting,
         .clone = mesh->station.now_us < mesh->events.clone_until_us ? mesh->events.clone : NULL,
+        .released = mesh_released_router(mesh),
+        .symmetry_wanted = mesh->paths.database.symmetry_wanted,
+        .symmetric = mesh->paths.database.symmetric,
         .counts = mesh->counts,
     };
     status->counts.packets_sent = mesh->station.packets_sent;
@@ -45,6 +48,9 @@ void mesh_status(const struct mesh *mesh, struct mesh_status *status)
     for (uint32_t slot = 0; slot < mesh->paths.database.prefixes.slots; slot++) {
         const struct prefix *prefix = prefix_at(&mesh->paths.database, slot);
         status->prefixes += prefix->id && prefix->origin != NONE;
+        if (families_strand(&mesh->paths, prefix, status->stranded ? NULL : status->gap) &&
+            !status->stranded++)
+            status->stranded_prefix = prefix->prefix;
     }
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
         status->neighbours++;

@@ -25,9 +25,15 @@ struct mesh_status {
     size_t interfaces, neighbours, neighbours_up;
     size_t routers; /* reachable, with this one */
     size_t links, prefixes, routes;
-    size_t routes_waiting; /* destinations whose next hop changes once that cannot loop */
-    size_t unacknowledged; /* news that some neighbour has yet to confirm */
-    const char *clone;     /* the router lately seen with our identity, or NULL */
+    size_t routes_waiting;           /* destinations whose next hop changes once that cannot loop */
+    size_t unacknowledged;           /* news that some neighbour has yet to confirm */
+    const char *clone;               /* the router lately seen with our identity, or NULL */
+    const char *released;            /* as mesh_released_router() */
+    bool symmetry_wanted, symmetric; /* by some router; and in force */
+    /* Prefixes with no route for want of their family on the way; one of them, and where. */
+    size_t stranded;
+    struct ip_prefix stranded_prefix;
+    char gap[MESH_GAP_SIZE];
     struct mesh_counts counts;
 };
 

@@ -1,6 +1,7 @@
 #include "paths/state.h"
 
 #include <errno.h>
+#include <stdio.h>
 
 void families_free(struct families *families)
 {
@@ -81,4 +82,50 @@ uint32_t families_link(const struct paths *paths, uint8_t family, uint32_t route
         peer_carries(its, family))
         return usual;
     return best ? best->number : NONE;
+}
+
+/* One that has the family nowhere does not miss it. */
+static bool has_use_for(const struct paths *paths, uint8_t family)
+{
+    const struct origin *origin = &paths->origin;
+    const struct peer *peer;
+
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
+        if (peer->is.routes && peer_carries(peer, family))
+            return true;
+    }
+    return origin->prefix_count &&
+           origin->prefixes[family == IP_V4 ? 0 : origin->prefix_count - 1].address.family ==
+               family;
+}
+
+bool families_strand(const struct paths *paths, const struct prefix *prefix,
+                     char gap[MESH_GAP_SIZE])
+{
+    const struct database *database = &paths->database;
+    const struct spf_tree *tree = &paths->routes.tree;
+    uint8_t family = prefix->prefix.address.family, bit = family_bit(family);
+
+    if (!prefix->id || !prefix->accepted || prefix->link < MESH_MAX_NEIGHBOURS ||
+        !paths->families.narrow[family_index(family)] || !has_use_for(paths, family))
+        return false;
+    uint32_t origin = spf_nearest(tree, database, prefix);
+    for (uint32_t at = origin; at != NONE && at != database->self; at = tree->nodes[at].parent) {
+        const struct record *link = record_at(database, tree->nodes[at].record);
+        const struct router *router = router_at(database, at);
+        unsigned back = link->sibling == NONE ? 0 : record_at(database, link->sibling)->traits;
+
+        if ((link->traits | back) & bit) {
+            if (gap)
+                snprintf(gap, MESH_GAP_SIZE, "the link from %s to %s does not carry IPv%d",
+                         router_at(database, tree->nodes[at].parent)->name, router->name, family);
+            return true;
+        }
+        if (at != origin && router->traits & bit) {
+            if (gap)
+                snprintf(gap, MESH_GAP_SIZE, "%s does not forward IPv%d", router->name, family);
+            return true;
+        }
+    }
+    return false;
 }

@@ -29,4 +29,9 @@ uint32_t families_link(const struct paths *paths, uint8_t family, uint32_t route
 /* The best paths for `tree->family`; with `first`, those that begin at that neighbour. */
 int families_search(const struct paths *paths, struct spf_tree *tree, const struct peer *first);
 
+/* Whether the prefix has no route although an origin is within reach, and why. `gap` may be NULL.
+ */
+bool families_strand(const struct paths *paths, const struct prefix *prefix,
+                     char gap[MESH_GAP_SIZE]);
+
 #endif

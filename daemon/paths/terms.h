@@ -60,6 +60,7 @@ struct mesh_edge {
 
 enum {
     MESH_MAX_HOPS = 255,
+    MESH_GAP_SIZE = 176, /* for words on where a family cannot pass */
 };
 
 struct mesh_path {
