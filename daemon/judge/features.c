@@ -13,6 +13,8 @@ static const double YOUTH_S = 20;
 /* The latest packets are as many as usually hold this many losses: fewer are noise, and with more a
  * drift is stale. Their contrast is scaled down, so that its weight is learned with care. */
 static const double RECENT_LOSSES = 20, RECENT_SCALE = 0.1;
+/* Rate control puts up with retries, and signals waver, up to the first of each pair. */
+static const double USUAL_RETRIES = 0.3, FULL_RETRIES = 0.7, USUAL_FADE_DB = 6, FULL_FADE_DB = 20;
 
 /* A warning takes away a share of what the record promises. As a fixed number of logits it would
  * either not move a clean link, or write off a lossy one. */
@@ -59,10 +61,27 @@ static double recent(const struct context *context)
     return RECENT_SCALE * log((1 - blended) / blended * loss / (1 - loss));
 }
 
+static double ramp(double value, double from, double full)
+{
+    return clamp((value - from) / (full - from), 0, 1);
+}
+
+static double retries(const struct context *context)
+{
+    return warning(context, ramp(radio_retry_share(context->radio), USUAL_RETRIES, FULL_RETRIES));
+}
+
+static double fade(const struct context *context)
+{
+    return warning(context, ramp(radio_fade_db(context->radio), USUAL_FADE_DB, FULL_FADE_DB));
+}
+
 const struct feature_row FEATURE_TABLE[FEATURES] = {
     [FEATURE_DELAY_RISE] = {"delay-rise", "delay above the usual", delay_rise, -6},
     [FEATURE_DELAY_LATELY] = {"delay-lately", "the highest rise of the last seconds", delay_lately,
                               -3},
     [FEATURE_YOUTH] = {"youth", "the link has just appeared", youth, -3},
     [FEATURE_RECENT] = {"recent", "the latest packets against the record", recent, 0},
+    [FEATURE_RETRIES] = {"retries", "the radio sends many frames again", retries, -4},
+    [FEATURE_FADE] = {"fade", "the radio's signal is below the usual", fade, -6},
 };

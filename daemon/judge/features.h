@@ -7,6 +7,7 @@
 
 #include "clogb/track.h"
 #include "judge/congestion.h"
+#include "judge/radio.h"
 #include "judge/timing.h"
 
 enum feature {
@@ -14,6 +15,8 @@ enum feature {
     FEATURE_DELAY_LATELY,
     FEATURE_YOUTH,
     FEATURE_RECENT,
+    FEATURE_RETRIES,
+    FEATURE_FADE,
     FEATURES,
 };
 
@@ -25,6 +28,7 @@ struct context {
     struct clogb_record record;
     const struct timing *timing;
     const struct congestion *congestion;
+    const struct radio *radio;
     enum medium kind;
     double age_s; /* since it appeared; INFINITY if it was there from the start */
 };

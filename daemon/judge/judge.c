@@ -14,6 +14,7 @@ static void learn(struct judge *judge, struct subject *subject, const struct rea
     bool appeared = belief->start_us > judge->start_us + DISCOVERY_US;
     struct context context = {.timing = &subject->timing,
                               .congestion = &subject->congestion,
+                              .radio = &subject->radio,
                               .kind = subject->kind,
                               .age_s = appeared ? seconds(now_us - belief->start_us) : INFINITY};
 

@@ -9,6 +9,9 @@
  * loss. A smaller share of the delay than this is noise. */
 static const double US_PER_WEIGHT = 500;
 static const double DELAY_NOISE = 0.2;
+/* Airtime is taken from all who share the channel, so it weighs far more than other delay: a radio
+ * that carries 12 Mbit/s weighs like 1% of loss, and one of 120 like a second hop. */
+static const double AIR_US_PER_WEIGHT = 10;
 /* A link that is not in use must look better by about the error of its estimate before traffic
  * moves, or noise would swap equal paths for ever. The error grows as the root of the loss. */
 static const double IDLE_SURCHARGE = 4;
@@ -66,7 +69,8 @@ static double delivery_of(const struct subject *subject)
 
 static double delay_weight(const struct subject *subject)
 {
-    return fmin(subject->timing.steady_us / US_PER_WEIGHT, MOST_WEIGHT);
+    return fmin(subject->timing.steady_us / US_PER_WEIGHT, MOST_WEIGHT) +
+           radio_packet_us(&subject->radio) / AIR_US_PER_WEIGHT;
 }
 
 static uint32_t learned_weight(const struct scales *scales)
