@@ -38,6 +38,12 @@ struct peer *peers_best(const struct peers *peers, uint32_t router_id)
     return peers_carrier(peers, router_id, 0);
 }
 
+/* A link that carries neither family comes after all others. */
+static uint64_t rank(const struct peer *peer)
+{
+    return (uint64_t)(peer->is.lacks == IP_ALL_BITS) << 32 | peer->is.weight;
+}
+
 struct peer *peers_carrier(const struct peers *peers, uint32_t router_id, uint8_t families)
 {
     struct peer *peer, *best = NULL;
@@ -46,8 +52,7 @@ struct peer *peers_carrier(const struct peers *peers, uint32_t router_id, uint8_
         if (peer->router_id != router_id || !peer->is.routes || !peer->is.weight ||
             peer->is.lacks & families)
             continue;
-        if (!best || peer->is.weight < best->is.weight ||
-            (peer->is.weight == best->is.weight && peer->order.installed))
+        if (!best || rank(peer) < rank(best) || (rank(peer) == rank(best) && peer->order.installed))
             best = peer;
     }
     return best;

@@ -113,6 +113,14 @@ static uint32_t weight_of(const struct database *database, const struct record *
     return database->symmetric ? (uint32_t)max_u64(there, back) : there;
 }
 
+/* In the order of the ids, but with a hash below, or ids 1 and 4 would tie with 2 and 3. */
+static uint64_t tie_weight(uint64_t id)
+{
+    uint32_t mixed = (uint32_t)id * 0x9e3779b1U;
+
+    return id << 16 | ((mixed ^ mixed >> 15) * 0x9e3779b1U) >> 16;
+}
+
 int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
                const struct database *database, const struct bitset *avoid)
 {
@@ -135,7 +143,7 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
         tree->reachable++;
 
         const struct router *router = router_at(database, from);
-        uint64_t id_sum = here.id_sum + router->id;
+        uint64_t id_sum = here.id_sum + tie_weight(router->id);
         if (from != database->self && router->traits & families)
             continue;
         tree->lacks |= from != database->self ? router->traits & IP_ALL_BITS : 0;

@@ -159,9 +159,10 @@ def test_a_router_that_does_not_forward_says_so_and_is_avoided(lab, setting):
     b.set_sysctls({setting: 0})
     assert setting.replace("/", ".") in wait_for_problem(b, "forwarding-off")["cure"]
     wait_for_log(b, "forwarding is off")
-    wait_for_path(lab, a, e, d, c)
+    family = IPV4 if "ipv4" in setting else IPV6
+    wait_until(lambda: lab.path(a, c, family) == [a, e, d, c], "the way round")
     b.set_sysctls({setting: 1})
-    wait_for_path(lab, a, b, c)
+    wait_until(lambda: lab.path(a, c, family) == [a, b, c], "the way back")
 
 
 def test_a_firewall_in_the_way_is_named(pair):
