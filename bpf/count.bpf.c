@@ -1,31 +1,18 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The tc programs, which add each user's packet to its neighbour's totals, and copy the totals to
- * a ring as one of our marks passes. They only read packets, and pass every one on.
+/* The programs on the hooks, which add each user's packet to its neighbour's totals, sample some
+ * as witnesses, and copy the totals as one of our marks passes. They only read packets.
  *
- * Without CAP_PERFMON, the verifier of Linux 6.1 refuses a store of less than 64 bits to a stack
- * slot that has been written before. So whatever goes on the stack here is stored in 64 bits. */
+ * Everything is inlined: the compilers of 32-bit kernels cannot call a function, and a global one
+ * would need the kernel's BTF. */
+#include "hook.h"
 #include "maps.h"
-#include "packet.h"
-
-#include <linux/if_packet.h>
-#include <linux/pkt_cls.h>
 
 enum {
-    VLAN_ID_MASK = 0xfff,
-    IPV6_JUMBO_HEADER_SIZE = 8,
+    VLAN_HEADER_SIZE = 4,
+    LONGEST_RUN = 255,
 };
 
 char program_license[] SEC("license") = "Dual MIT/GPL";
-
-const volatile __u64 salt; /* set by the loader */
-
-struct {
-    __uint(type, BPF_MAP_TYPE_ARRAY);
-    __uint(map_flags, BPF_F_MMAPABLE);
-    __uint(max_entries, EBPF_SIGHTINGS);
-    __type(key, __u32);
-    __type(value, struct sighting);
-} sightings SEC(".maps");
 
 struct reader {
     struct __sk_buff *skb;
@@ -38,191 +25,327 @@ static __always_inline bool read_bytes(const struct reader *reader, __u32 offset
     return !bpf_skb_load_bytes(reader->skb, reader->ip_offset + offset, to, size);
 }
 
-static __always_inline void add_packets(struct totals *totals, __u32 size, __u32 count)
-{
-    if (size > CLOGB_LARGE_OVER)
-        __sync_fetch_and_add(&totals->packets[CLOGB_LARGE], count);
-    else
-        __sync_fetch_and_add(&totals->packets[CLOGB_SMALL], count);
-}
+/* A packet on its way through the program. */
+struct visit {
+    struct reader reader;
+    enum clogb_direction direction;
+    struct packet packet;
+    struct common_memory *common;
+    struct link_memory *link;
+};
 
-/* IPv6 packets of over 64 KiB have a header that their segments will not have. */
-static __always_inline void skip_jumbo_header(struct reader *reader, struct packet *packet)
-{
-    __u8 next = 0;
+#define FOR_EACH_STRIPE(i)                                                                         \
+    _Pragma("unroll") for (__u32 i = 0; i < EBPF_STRIPES && i < settings.processors; i++)
 
-    if (packet->protocol == IPPROTO_HOPOPTS && packet->size > 0xffff &&
-        read_bytes(reader, packet->transport_offset, &next, sizeof next)) {
-        packet->protocol = next;
-        reader->ip_offset += IPV6_JUMBO_HEADER_SIZE;
-        packet->size -= IPV6_JUMBO_HEADER_SIZE;
+/* The packets of the class have just been counted. */
+static __always_inline void note_sample(const struct visit *visit, __u32 class, __u32 fingerprint,
+                                        __u32 run, __u32 stride)
+{
+    struct link_memory *link = visit->link;
+    struct sample *sample = &link->arrivals[class];
+    __u32 packets = 0;
+
+    if (visit->direction == CLOGB_TX)
+        sample = &link->departures[link->departed++ % EBPF_DEPARTURES];
+    FOR_EACH_STRIPE(i)
+    {
+        const struct totals *totals = &link->stripes[i][visit->direction];
+
+        packets += totals->packets[class];
+        if (visit->direction == CLOGB_TX)
+            packets += totals->unseen[class];
     }
+    sample->fingerprint = fingerprint;
+    sample->packets = packets;
+    sample->stride = (__u16)stride;
+    sample->run = (__u8)run;
+    sample->size_class = (__u8) class;
+    sample->tick = (__u32)(bpf_ktime_get_ns() >> EBPF_TICK_SHIFT);
 }
 
 /* Counts what the wire carries: full segments and a last one with the rest, each in its class.
  * However the other end finds them joined or split, it then counts the same. */
-static __always_inline void count(struct reader *reader, struct packet *packet,
-                                  struct totals *totals)
+static __always_inline void count(const struct visit *visit, struct totals *totals)
 {
-    __u32 gso_size = reader->skb->gso_size, headers = 0, full = 0;
+    const struct packet *packet = &visit->packet;
+    const struct __sk_buff *skb = visit->reader.skb;
+    __u32 gso_size = skb->gso_size, last = packet->size, bytes = packet->size, class;
 
     if (gso_size) {
-        skip_jumbo_header(reader, packet);
-        headers = headers_size(reader, packet);
-        full = count_segments(packet, headers, gso_size, reader->skb->gso_segs) - 1;
-        add_packets(totals, headers + gso_size, full);
+        __u32 full = full_segments(packet, gso_size, skb->gso_segs);
+
+        class = size_class(packet->headers + gso_size);
+        add(&totals->packets[class], full);
+        last -= full * gso_size;
+        bytes += full * packet->headers;
+        /* The other end may pick any of the segments. */
+        if (visit->direction == CLOGB_TX && packet->kind == PACKET_USERS_TCP)
+            note_sample(visit, class, packet->fingerprint - (last - packet->headers),
+                        full & LONGEST_RUN, gso_size);
     }
-    add_packets(totals, packet->size - full * gso_size, 1);
-    __sync_fetch_and_add(&totals->bytes, packet->size + full * headers);
+    class = size_class(last);
+    add(&totals->packets[class], 1);
+    add(&totals->bytes, bytes);
+    if (!((packet->fingerprint * GOLDEN_RATIO >> 16) &
+          visit->link->sample_masks[visit->direction][class]))
+        note_sample(visit, class, packet->fingerprint, 1, 0);
 }
 
-/* Here and in take_snapshot() the first passage stands, since a second one is a replay. */
-static __always_inline void note_sighting(const struct neighbour_key *key, const struct mark *mark)
+/* A packet that IPsec has unwrapped passes the hook again, with the frame's addresses. Where it is
+ * unwrapped before the hook, as by an xfrm interface, none is ever seen wrapped. */
+static __always_inline bool was_counted_wrapped(const struct visit *visit)
 {
-    /* The 32-bit key, in both halves to suit either byte order. */
-    __u64 slot = sighting_slot(salt, mark->tag, mark->seq) * 0x100000001ULL;
-    struct sighting *sighting = bpf_map_lookup_elem(&sightings, &slot);
+    __u64 state[4] = {0};
+    bool unwrapped;
 
-    if (!sighting || (sighting->tag == mark->tag && sighting->seq == mark->seq &&
-                      sighting->key.interface == key->interface))
+    if (!settings.xfrm || (visit->packet.kind != PACKET_USERS_IPSEC && !visit->link->carries_ipsec))
+        return false;
+    unwrapped = !bpf_skb_get_xfrm_state(visit->reader.skb, 0, (struct bpf_xfrm_state *)state,
+                                        sizeof(struct bpf_xfrm_state), 0);
+    if (!unwrapped && !visit->link->carries_ipsec)
+        visit->link->carries_ipsec = true;
+    return unwrapped && visit->link->carries_ipsec;
+}
+
+static __always_inline void note_forwarded(const struct visit *visit)
+{
+    __u32 came_by = visit->reader.skb->ingress_ifindex;
+    __u32 *flow = flow_slot(visit->common, &visit->packet);
+
+    if (!came_by)
+        return;
+    visit->common->passed[own_stripe()][came_by % EBPF_INTERFACE_SLOTS]++;
+    if (*flow != visit->packet.flow)
+        *flow = visit->packet.flow;
+}
+
+/* With no tracepoint to say so, a transit packet of a flow that used to pass is presumed dropped,
+ * which the daemon believes only if nothing leaves. While packets do leave, this ends early. */
+static __always_inline void presume_refused(const struct visit *visit, struct totals *totals,
+                                            __u32 stripe, struct head *head)
+{
+    struct link_memory *link = visit->link;
+    __u32 passed = visit->common->passed[stripe][link->interface % EBPF_INTERFACE_SLOTS];
+    __u32 *passed_before = &link->stripes[stripe][CLOGB_TX].passed_before;
+
+    if (*passed_before != passed) {
+        *passed_before = passed;
+        return;
+    }
+    if (*flow_slot(visit->common, &visit->packet) != visit->packet.flow ||
+        !read_bytes(&visit->reader, 0, head, sizeof head->v4.ip) ||
+        (is_ipv6(head) && !read_bytes(&visit->reader, 0, head, sizeof head->v6.ip)) ||
+        (is_ipv6(head) ? head->v6.ip.hop_limit : head->v4.ip.ttl) <= 1 || !is_transit(head))
+        return;
+    add(&totals->refused, 1);
+    add(&totals->interrupted, 1);
+}
+
+static __always_inline void on_users_packet(const struct visit *visit, struct head *room)
+{
+    __u32 stripe = own_stripe();
+    struct totals *totals = &visit->link->stripes[stripe][visit->direction];
+
+    if (visit->direction == CLOGB_RX && was_counted_wrapped(visit))
+        return;
+    if (visit->direction == CLOGB_RX && !visit->common->traced)
+        presume_refused(visit, totals, stripe, room);
+    count(visit, totals);
+}
+
+/* Here and in note_passage() the first stands, since a second one is a replay. */
+static __always_inline void note_sighting(const struct visit *visit, const union frame_key *key,
+                                          const struct mark *mark)
+{
+    struct sighting *sighting =
+        &visit->common->sightings[sighting_slot(settings.salt, mark->tag, mark->seq)];
+
+    if (sighting->tag == mark->tag && sighting->seq == mark->seq &&
+        sighting->key.device == key->device)
         return;
     sighting->tag = mark->tag;
     sighting->seq = mark->seq;
     sighting->key = *key;
 }
 
-static __always_inline void take_snapshot(const struct neighbour *neighbour,
-                                          enum clogb_direction direction, const struct mark *mark)
+static __always_inline void note_passage(const struct visit *visit, const struct mark *mark)
 {
-    struct clogb_snapshot *slot = snapshot_slot(neighbour, direction, mark->seq);
-    struct clogb_snapshot now = {.seq = mark->seq, .generation = neighbour->generation};
+    struct link_memory *link = visit->link;
+    const __u32 place = mark->seq % CLOGB_SNAPSHOTS;
+    volatile struct passage *passage = &link->passages[visit->direction][place];
+    __u32 passed = 0;
 
-    if (!slot || (slot->tag == mark->tag && slot->seq == mark->seq &&
-                  slot->generation == neighbour->generation))
+    if (passage->tag == mark->tag && passage->seq == mark->seq)
         return;
-#pragma unroll
-    for (int i = 0; i < EBPF_STRIPES; i++) {
-        const struct totals *totals = &neighbour->stripes[i].totals[direction];
+    passage->tag = 0;
+    passage->seq = mark->seq;
+    passage->time_ns = bpf_ktime_get_ns();
+    /* Before the totals, which must include them whatever other processors do meanwhile. */
+    if (visit->direction == CLOGB_RX)
+        __builtin_memcpy(link->witnesses[place], link->arrivals, sizeof link->arrivals);
+#pragma nounroll
+    for (__u32 word = 0; word < sizeof(struct totals) / sizeof(__u32); word++) {
+        __u32 sum = 0;
 
-        now.bytes += totals->bytes;
-        now.packets[CLOGB_SMALL] += totals->packets[CLOGB_SMALL];
-        now.packets[CLOGB_LARGE] += totals->packets[CLOGB_LARGE];
-        now.dropped += totals->dropped;
+        FOR_EACH_STRIPE(i) sum += ((const __u32 *)&link->stripes[i][visit->direction])[word];
+        ((volatile __u32 *)&passage->totals)[word] = sum;
     }
-    now.time_ns = bpf_ktime_get_ns();
-    /* The exchanges are also the barriers that keep a reader from half a snapshot. */
-    __sync_lock_test_and_set(&slot->tag, 0);
-    *slot = now;
-    __sync_lock_test_and_set(&slot->tag, mark->tag);
+    FOR_EACH_STRIPE(i) passed += visit->common->passed[i][link->interface % EBPF_INTERFACE_SLOTS];
+    passage->passed = passed;
+    passage->tag = mark->tag;
 }
 
-/* It is global, so that the verifier walks it once and not on every path that leads here. */
-__noinline int on_own_packet(struct __sk_buff *skb, __u64 theirs, __u64 ours, __u32 udp_offset,
-                             __u32 direction)
+static __always_inline void on_own_packet(const struct visit *visit, const union frame_key *key)
 {
-    struct neighbour_key key = {skb->ifindex, theirs, ours};
-    struct reader reader = {skb, 0};
-    const struct neighbour *neighbour;
     struct mark mark;
 
-    if (!read_mark(&reader, udp_offset, &mark))
-        return 0;
-    neighbour = bpf_map_lookup_elem(&neighbours, &key);
-    if (neighbour) {
-        take_snapshot(neighbour, direction % EBPF_DIRECTIONS, &mark);
-        if (direction == CLOGB_TX)
-            return 0;
+    if (!read_mark(&visit->reader, &visit->packet, &mark))
+        return;
+    if (visit->link)
+        note_passage(visit, &mark);
+    if (!visit->link || visit->direction == CLOGB_RX)
+        note_sighting(visit, key, &mark);
+}
+
+static __always_inline struct link_memory *find_link(const struct common_memory *common,
+                                                     const union frame_key *key)
+{
+    const struct shortcut *shortcut = &common->shortcuts[shortcut_slot(settings.salt, key)];
+    const struct claim *claim;
+
+    if (!((shortcut->key.words[0] ^ key->words[0]) | (shortcut->key.words[1] ^ key->words[1]) |
+          (shortcut->key.words[2] ^ key->words[2])))
+        return link_at((__u32)shortcut->link);
+    claim = bpf_map_lookup_elem(&claims, key);
+    return claim && claim->place != CLAIM_ABOVE ? link_at(claim->link) : NULL;
+}
+
+static __always_inline bool is_ip(__u32 protocol)
+{
+    return protocol == bpf_htons(ETH_P_IP) || protocol == bpf_htons(ETH_P_IPV6);
+}
+
+/* The usual frame: its headers lie together, and have no options. */
+static __always_inline bool read_in_place(struct visit *visit, union frame_key *key, __u32 vlan)
+{
+    const struct __sk_buff *skb = visit->reader.skb;
+    /* NOLINTBEGIN(performance-no-int-to-ptr): that is how the context holds them */
+    const __u8 *frame = (const __u8 *)(long)skb->data, *end = (const __u8 *)(long)skb->data_end;
+    /* NOLINTEND(performance-no-int-to-ptr) */
+    const struct head *head = (const struct head *)(frame + ETH_HLEN);
+
+    if (skb->protocol == bpf_htons(ETH_P_IP) && frame + ETH_HLEN + sizeof head->v4 <= end &&
+        !odd_offset(head, false))
+        parse(head, false, skb->len - ETH_HLEN, &visit->packet);
+    else if (skb->protocol == bpf_htons(ETH_P_IPV6) && frame + ETH_HLEN + sizeof head->v6 <= end &&
+             !odd_offset(head, true))
+        parse(head, true, skb->len - ETH_HLEN, &visit->packet);
+    else
+        return false;
+    set_key(key, *(const __u64 *)frame, *(const __u32 *)(frame + 8), skb->ifindex, vlan,
+            visit->direction);
+    return true;
+}
+
+/* False unless it holds IP. A tap may find the VLAN tag in the frame. */
+static __always_inline bool read_ethernet(struct visit *visit, union frame_key *key, __u32 vlan)
+{
+    struct __sk_buff *skb = visit->reader.skb;
+    union {
+        __u64 words[3];
+        __u32 addresses[3];
+        __be16 halves[9];
+    } frame = {0};
+    __u32 protocol;
+
+    if (bpf_skb_load_bytes(skb, 0, &frame, ETH_HLEN + VLAN_HEADER_SIZE))
+        return false;
+    protocol = frame.halves[6];
+    if (!vlan && (protocol == bpf_htons(ETH_P_8021Q) || protocol == bpf_htons(ETH_P_8021AD))) {
+        vlan = bpf_ntohs(frame.halves[7]) & VLAN_ID_MASK;
+        protocol = frame.halves[8];
+        visit->reader.ip_offset += VLAN_HEADER_SIZE;
     }
-    note_sighting(&key, &mark);
-    return 0;
+    set_key(key, frame.words[0], frame.addresses[2], skb->ifindex, vlan, visit->direction);
+    return is_ip(protocol);
 }
 
-static __always_inline void observe(struct reader *reader, const struct neighbour_key *key,
-                                    struct packet *packet, enum clogb_direction direction)
+/* GRE and IPIP leave the outer headers in front, so the packet is found from its size. */
+static __always_inline bool find_bare_ip(struct visit *visit, union frame_key *key,
+                                         struct head *head)
 {
-    enum packet_kind kind = classify(reader, packet);
-    struct neighbour *neighbour;
+    struct __sk_buff *skb = visit->reader.skb;
+    __u32 size;
 
-    if (kind == PACKET_OURS)
-        on_own_packet(reader->skb, key->theirs, key->ours,
-                      reader->ip_offset + packet->transport_offset, direction);
-    else if (kind == PACKET_USERS && (neighbour = bpf_map_lookup_elem(&neighbours, key)))
-        count(reader, packet, own_stripe(neighbour, direction));
-}
-
-static __always_inline bool is_ours_to_count(const struct __sk_buff *skb,
-                                             enum clogb_direction direction)
-{
-    if (skb->protocol != bpf_htons(ETH_P_IP) && skb->protocol != bpf_htons(ETH_P_IPV6))
+    set_key(key, 0, 0, skb->ifindex, 0, visit->direction);
+    if (!is_ip(skb->protocol) ||
+        bpf_skb_load_bytes_relative(skb, 0, head, sizeof(__u64), BPF_HDR_START_NET))
         return false;
-    /* A tagged frame belongs to the VLAN interface above this one. */
-    if (skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK))
+    size = bpf_ntohs(is_ipv6(head) ? head->v6.ip.payload_len : head->v4.ip.tot_len);
+    if (size && is_ipv6(head))
+        size += sizeof head->v6.ip;
+    if (size && skb->len > size)
+        visit->reader.ip_offset = skb->len - size;
+    return true;
+}
+
+static __always_inline bool read_packet(struct visit *visit, union frame_key *key,
+                                        struct head *head, bool ethernet)
+{
+    const struct __sk_buff *skb = visit->reader.skb;
+    __u32 vlan = ethernet && skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
+
+    if (ethernet && settings.direct && read_in_place(visit, key, vlan))
+        return true;
+    if (!(ethernet ? read_ethernet(visit, key, vlan) : find_bare_ip(visit, key, head)) ||
+        !copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head))
         return false;
-    return direction == CLOGB_TX || skb->pkt_type == PACKET_HOST;
+    parse(head, is_ipv6(head), skb->len - visit->reader.ip_offset, &visit->packet);
+    return true;
 }
 
-static __always_inline int on_ethernet(struct __sk_buff *skb, enum clogb_direction direction)
+static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction direction,
+                                   bool ethernet)
 {
-    struct {
-        __u16 alignment;
-        struct ethhdr ethernet;
-        union ip_header ip;
-    } frame __attribute__((aligned(8))) = {0};
-    struct neighbour_key key = {.interface = skb->ifindex};
-    struct reader reader = {skb, ETH_HLEN};
-    bool ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
-    struct packet packet;
+    struct visit visit = {.reader = {skb, ethernet ? ETH_HLEN : 0}, .direction = direction};
+    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
+    union frame_key key;
 
-    if (!is_ours_to_count(skb, direction) ||
-        bpf_skb_load_bytes(skb, 0, &frame.ethernet,
-                           ETH_HLEN + (ipv6 ? sizeof frame.ip.v6 : sizeof frame.ip.v4)) ||
-        !parse_ip(&frame.ip, ipv6, skb->len - ETH_HLEN, &packet))
-        return TC_ACT_UNSPEC;
-    set_addresses(&key, &frame.ethernet, direction);
-    observe(&reader, &key, &packet, direction);
-    return TC_ACT_UNSPEC;
-}
-
-static __always_inline int on_bare_ip(struct __sk_buff *skb, enum clogb_direction direction)
-{
-    struct neighbour_key key = {.interface = skb->ifindex};
-    struct reader reader = {skb, 0};
-    bool ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
-    union ip_header ip __attribute__((aligned(8))) = {.v6 = {0}};
-    struct packet packet;
-
-    if (!is_ours_to_count(skb, direction) ||
-        bpf_skb_load_bytes_relative(skb, 0, &ip, ipv6 ? sizeof ip.v6 : sizeof ip.v4,
-                                    BPF_HDR_START_NET) ||
-        !parse_ip(&ip, ipv6, skb->len, &packet))
-        return TC_ACT_UNSPEC;
-    /* GRE and IPIP leave the outer headers in front. */
-    if (skb->len > packet.size)
-        reader.ip_offset = skb->len - packet.size;
-    observe(&reader, &key, &packet, direction);
-    return TC_ACT_UNSPEC;
+    if (!read_packet(&visit, &key, &head, ethernet) || visit.packet.kind == PACKET_IGNORED)
+        return hook_pass();
+    visit.common = element(&commons, 0);
+    if (!visit.common)
+        return hook_pass();
+    if (direction == CLOGB_TX)
+        note_forwarded(&visit);
+    visit.link = find_link(visit.common, &key);
+    if (visit.packet.kind == PACKET_OURS)
+        on_own_packet(&visit, &key);
+    else if (visit.link)
+        on_users_packet(&visit, &head);
+    return hook_pass();
 }
 
 SEC("tc")
 int clogb_tx_ether(struct __sk_buff *skb)
 {
-    return on_ethernet(skb, CLOGB_TX);
+    return observe(skb, CLOGB_TX, true);
 }
 
 SEC("tc")
 int clogb_rx_ether(struct __sk_buff *skb)
 {
-    return on_ethernet(skb, CLOGB_RX);
+    return observe(skb, hook_direction(skb, CLOGB_RX), true);
 }
 
 SEC("tc")
 int clogb_tx_ip(struct __sk_buff *skb)
 {
-    return on_bare_ip(skb, CLOGB_TX);
+    return observe(skb, CLOGB_TX, false);
 }
 
 SEC("tc")
 int clogb_rx_ip(struct __sk_buff *skb)
 {
-    return on_bare_ip(skb, CLOGB_RX);
+    return observe(skb, hook_direction(skb, CLOGB_RX), false);
 }

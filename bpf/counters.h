@@ -30,6 +30,14 @@ enum clogb_size_class {
     CLOGB_SIZE_CLASSES,
 };
 
+/* A user's packet that both ends can name by its headers. Marks may overtake a queue of users'
+ * packets, and a witness shows how far that queue has come. */
+struct clogb_witness {
+    __u32 fingerprint; /* 0: none */
+    __u32 packets;     /* the total of its size class, with it */
+    __u32 age_us;      /* how long before the mark it passed */
+};
+
 /* One neighbour's running totals in one direction as a mark passed. They count unicast IP
  * segments other than our own packets and neighbour discovery, and they wrap. */
 struct clogb_snapshot {
@@ -39,10 +47,15 @@ struct clogb_snapshot {
     __u32 seq; /* the mark's, in host order */
     __u32 packets[CLOGB_SIZE_CLASSES];
     /* TX: dropped by the interface's own queue. RX: taken from this neighbour for a prefix that
-     * we route to another, and then dropped here instead of being passed to an interface. */
+     * we route to another, and then dropped here by a fault. */
     __u32 dropped;
     __u32 backlog_bytes; /* TX: in the interface's own queue */
     __u32 generation;    /* changes whenever the totals do not follow on from the earlier ones */
+
+    /* RX only. */
+    __u32 shaped;    /* dropped by a download shaper, and so left out of `packets` */
+    __u32 unclaimed; /* that the device took in and no neighbour was credited with, as last read */
+    struct clogb_witness witnesses[CLOGB_SIZE_CLASSES]; /* the newest */
 };
 
 #endif

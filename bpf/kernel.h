@@ -59,8 +59,16 @@ struct sk_buff {
     int skb_iif;
     __be16 protocol;
     __u16 network_header, mac_header;
+    __u16 vlan_tci;
+    __u8 vlan_present : 1; /* before Linux 6.2, which clears the tag instead */
+    __u8 from_ingress : 1; /* only where ifb can be had */
     unsigned int end;
     unsigned char *head;
+};
+
+/* libbpf ignores what follows three underscores. */
+struct sk_buff___32_bits {
+    unsigned char *end;
 };
 
 #pragma clang attribute pop

@@ -1,58 +1,124 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The maps that both sets of programs use. The loader gives the second set those of the first. */
+/* The maps that both sets of programs use. The loader gives the second set those of the first.
+ *
+ * Without CAP_PERFMON, older verifiers refuse a store of less than 64 bits to a stack slot that
+ * has been written before. So whatever goes on the stack is stored in 64 bits. */
 #ifndef CLOGB_BPF_MAPS_H
 #define CLOGB_BPF_MAPS_H
 
-#include <linux/bpf.h>
-#include <linux/if_ether.h>
-
-#include <bpf/bpf_helpers.h>
-
-#include "layout.h"
+#include "packet.h"
 
 /* Only the daemon adds entries, once a neighbour has proved itself. */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, EBPF_MAX_LINKS);
-    __type(key, struct neighbour_key);
-    __type(value, struct neighbour);
-} neighbours SEC(".maps");
+    __uint(max_entries, EBPF_MAX_LINKS *EBPF_KEYS_PER_LINK);
+    __uint(key_size, sizeof(union frame_key));
+    __uint(value_size, sizeof(struct claim));
+} claims SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE);
-    __uint(max_entries, EBPF_MAX_LINKS);
-    __type(key, __u32);
-    __type(value, struct link_rings);
-} rings SEC(".maps");
+    __uint(max_entries, 1);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(struct common_memory));
+} commons SEC(".maps");
 
-static __always_inline __u64 mac_number(const void *address)
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+    __uint(max_entries, EBPF_MAX_LINKS / EBPF_PAGE_LINKS);
+    __uint(key_size, sizeof(__u32));
+    __array(
+        values, struct {
+            __uint(type, BPF_MAP_TYPE_ARRAY);
+            __uint(map_flags, BPF_F_MMAPABLE);
+            __uint(max_entries, EBPF_PAGE_LINKS);
+            __uint(key_size, sizeof(__u32));
+            __uint(value_size, sizeof(struct link_memory));
+        });
+} pages SEC(".maps");
+
+/* True for a prefix that we route to a neighbour. */
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, EBPF_MAX_PREFIXES);
+    __uint(key_size, sizeof(union prefix_key));
+    __uint(value_size, sizeof(__u8));
+} transit SEC(".maps");
+
+/* Two 32-bit words as they would lie in memory. */
+static __always_inline __u64 side_by_side(__u32 first, __u32 second)
 {
-    const __u16 *parts = address;
-
-    return (__u64)parts[0] << 32 | (__u64)parts[1] << 16 | parts[2];
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    return (__u64)first << 32 | second;
+#else
+    return (__u64)second << 32 | first;
+#endif
 }
 
-static __always_inline void set_addresses(struct neighbour_key *key, const struct ethhdr *frame,
-                                          enum clogb_direction direction)
+static __always_inline void *element(void *array, __u32 index)
 {
-    key->theirs = mac_number(direction == CLOGB_TX ? frame->h_dest : frame->h_source);
-    key->ours = mac_number(direction == CLOGB_TX ? frame->h_source : frame->h_dest);
+    __u64 key = side_by_side(index, 0);
+
+    return bpf_map_lookup_elem(array, &key);
 }
 
-static __always_inline struct totals *own_stripe(struct neighbour *neighbour,
-                                                 enum clogb_direction direction)
+static __always_inline struct link_memory *link_at(__u32 link)
 {
-    return &neighbour->stripes[bpf_get_smp_processor_id() % EBPF_STRIPES].totals[direction];
+    void *page = element(&pages, link / EBPF_PAGE_LINKS);
+
+    return page ? element(page, link % EBPF_PAGE_LINKS) : NULL;
 }
 
-static __always_inline struct clogb_snapshot *
-snapshot_slot(const struct neighbour *neighbour, enum clogb_direction direction, __u32 seq)
+/* `start` and `rest` are the first eight and the next four bytes of the frame. */
+static __always_inline void set_key(union frame_key *key, __u64 start, __u32 rest, __u32 device,
+                                    __u32 vlan, enum clogb_direction direction)
 {
-    struct link_rings *both = bpf_map_lookup_elem(&rings, &neighbour->link);
+    union {
+        __u16 halves[2];
+        __u32 whole;
+    } place = {{(__u16)vlan, (__u16)direction}};
 
-    return both ? &both->ring[direction][seq % CLOGB_SNAPSHOTS] : NULL;
+    key->words[0] = start;
+    key->words[1] = side_by_side(rest, place.whole);
+    key->words[2] = device;
+}
+
+static __always_inline __u32 own_stripe(void)
+{
+    return bpf_get_smp_processor_id() % EBPF_STRIPES;
+}
+
+static __always_inline void add(__u32 *total, __u32 amount)
+{
+    if (settings.processors > EBPF_STRIPES)
+        __sync_fetch_and_add(total, amount);
+    else
+        *total += amount;
+}
+
+static __always_inline __u32 *flow_slot(struct common_memory *common, const struct packet *packet)
+{
+    return &common->flows[packet->flow >> (32 - EBPF_FLOW_BITS)];
+}
+
+static __always_inline bool is_transit(const struct head *head)
+{
+    const bool ipv6 = is_ipv6(head);
+    union prefix_key unstored = {.bits = ipv6 ? 8 + 128 : 8 + 32, .ip_version = ipv6 ? 6 : 4}, key;
+    const __u8 *value;
+
+    if (ipv6)
+        __builtin_memcpy(unstored.address, &head->v6.ip.daddr, sizeof head->v6.ip.daddr);
+    else
+        __builtin_memcpy(unstored.address, &head->v4.ip.daddr, sizeof head->v4.ip.daddr);
+#pragma unroll
+    for (int i = 0; i < 3; i++)
+        *(volatile __u64 *)&key.words[i] = unstored.words[i];
+    value = bpf_map_lookup_elem(&transit, &key);
+    return value && *value;
 }
 
 #endif

@@ -1,10 +1,9 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The tracepoints, which see what tc cannot: packets that die inside this router, and the queue
- * that a mark joins. They run for every namespace on the machine, so each first checks that the
- * packet is its business. */
+/* The tracepoints, which see what the hooks cannot: packets that die inside this router, and the
+ * queue that a mark joins. They run for every namespace on the machine, so each first checks that
+ * the packet is its business. */
 #include "kernel.h"
 #include "maps.h"
-#include "packet.h"
 
 #include <bpf/bpf_core_read.h>
 
@@ -14,17 +13,6 @@ enum {
 };
 
 char program_license[] SEC("license") = "Dual MIT/GPL";
-
-const volatile __u64 namespace_cookie; /* set by the loader */
-
-/* True for a prefix that we route to a neighbour. */
-struct {
-    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
-    __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, EBPF_MAX_PREFIXES);
-    __type(key, struct prefix_key);
-    __type(value, __u8);
-} transit SEC(".maps");
 
 struct reader {
     const unsigned char *ip;
@@ -36,90 +24,136 @@ static __always_inline bool read_bytes(const struct reader *reader, __u32 offset
     return !bpf_probe_read_kernel(to, size, reader->ip + offset);
 }
 
+/* A kernel's pointer may be half as wide as ours, and the verifier of such a kernel allows no
+ * plain load of one. So every field is copied, at the size that the kernel gives it. */
+static __always_inline __u64 read_field(const void *field, __u32 size)
+{
+    __u64 wide = 0;
+    __u32 narrow = 0;
+
+    if (size == sizeof wide)
+        bpf_probe_read_kernel(&wide, sizeof wide, field);
+    else
+        bpf_probe_read_kernel(&narrow, sizeof narrow, field);
+    return wide | narrow;
+}
+
+#define WORD(field) read_field(&(field), bpf_core_field_size(field))
+/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+#define POINTER(field) ((typeof(field))WORD(field))
+
 struct frame {
-    __u16 alignment;
-    struct ethhdr ethernet;
-    union ip_header ip;
-    bool has_ethernet, ipv6;
+    struct head head;
+    __u64 addresses[2]; /* zeros without an Ethernet header */
+    __u32 vlan;
     struct reader reader;
     struct packet packet;
 };
 
-/* False unless it is unicast IP. */
+static __always_inline bool is_here(const struct net_device *device)
+{
+    const struct net *namespace = POINTER(device->nd_net.net);
+
+    return BPF_CORE_READ(namespace, net_cookie) == settings.namespace_cookie;
+}
+
+static __always_inline __u32 vlan_of(const struct sk_buff *skb)
+{
+    if (bpf_core_field_exists(skb->vlan_present) &&
+        !BPF_CORE_READ_BITFIELD_PROBED(skb, vlan_present))
+        return 0;
+    return BPF_CORE_READ(skb, vlan_tci) & VLAN_ID_MASK;
+}
+
+/* False unless it is IP. `frame` starts as zeros. */
 static __always_inline bool read_frame(const struct sk_buff *skb, struct frame *frame)
 {
-    frame->ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6);
-    frame->has_ethernet = skb->network_header - skb->mac_header == ETH_HLEN;
-    frame->reader.ip = skb->head + skb->network_header;
-    return (frame->ipv6 || skb->protocol == bpf_htons(ETH_P_IP)) &&
-           !bpf_probe_read_kernel(&frame->ethernet, ETH_HLEN + sizeof frame->ip,
-                                  frame->reader.ip - ETH_HLEN) &&
-           parse_ip(&frame->ip, frame->ipv6, skb->len, &frame->packet);
+    __u32 protocol = BPF_CORE_READ(skb, protocol), size = BPF_CORE_READ(skb, len);
+    __u16 ip_offset = BPF_CORE_READ(skb, network_header);
+
+    frame->reader.ip = POINTER(skb->head) + ip_offset;
+    if ((protocol != bpf_htons(ETH_P_IP) && protocol != bpf_htons(ETH_P_IPV6)) ||
+        !copy_head(&frame->reader, sizeof frame->head, &frame->head))
+        return false;
+    if (ip_offset - BPF_CORE_READ(skb, mac_header) == ETH_HLEN)
+        bpf_probe_read_kernel(frame->addresses, 2 * ETH_ALEN, frame->reader.ip - ETH_HLEN);
+    frame->vlan = vlan_of(skb);
+    parse(&frame->head, is_ipv6(&frame->head), size, &frame->packet);
+    return true;
 }
 
-static __always_inline struct neighbour *find_neighbour(const struct frame *frame, int interface,
-                                                        enum clogb_direction direction)
+static __always_inline const struct claim *find_claim(const struct frame *frame, int device,
+                                                      enum clogb_direction direction)
 {
-    struct neighbour_key key = {.interface = (__u32)interface};
+    union frame_key key;
 
-    if (frame->has_ethernet)
-        set_addresses(&key, &frame->ethernet, direction);
-    return bpf_map_lookup_elem(&neighbours, &key);
+    set_key(&key, frame->addresses[0], *(const __u32 *)&frame->addresses[1], (__u32)device,
+            frame->vlan, direction);
+    return bpf_map_lookup_elem(&claims, &key);
 }
 
-static __always_inline void count_drop(const struct sk_buff *skb, const struct frame *frame,
-                                       struct neighbour *neighbour, enum clogb_direction direction)
+static __always_inline struct totals *totals_of(const struct claim *claim,
+                                                enum clogb_direction direction)
 {
-    const struct skb_shared_info *shared = (const void *)(skb->head + skb->end);
-    __u32 gso_size, segments = 1;
+    struct link_memory *link = claim ? link_at(claim->link) : NULL;
 
-    if (classify(&frame->reader, &frame->packet) != PACKET_USERS)
-        return;
-    gso_size = BPF_CORE_READ(shared, gso_size);
-    if (gso_size)
-        segments = count_segments(&frame->packet, headers_size(&frame->reader, &frame->packet),
-                                  gso_size, BPF_CORE_READ(shared, gso_segs));
-    __sync_fetch_and_add(&own_stripe(neighbour, direction)->dropped, segments);
+    return link ? &link->stripes[own_stripe()][direction] : NULL;
 }
 
-static __always_inline bool is_transit(const struct frame *frame)
+static __always_inline const struct skb_shared_info *shared_info(const struct sk_buff *skb)
 {
-    struct prefix_key key = {.bits = 8 + 32, .ip_version = 4};
-    const __u8 *value;
+    const struct sk_buff___32_bits *narrow = (const void *)skb;
 
-    if (frame->ipv6) {
-        key.bits = 8 + 128;
-        key.ip_version = 6;
-        __builtin_memcpy(key.address, &frame->ip.v6.daddr, sizeof frame->ip.v6.daddr);
-    } else {
-        __builtin_memcpy(key.address, &frame->ip.v4.daddr, sizeof frame->ip.v4.daddr);
-    }
-    value = bpf_map_lookup_elem(&transit, &key);
-    return value && *value;
+    if (bpf_core_field_exists(narrow->end))
+        return (const void *)POINTER(narrow->end);
+    return (const void *)(POINTER(skb->head) + BPF_CORE_READ(skb, end));
 }
 
-/* Whether the route that the kernel chose, if it got so far, leaves this router to blame. */
-static __always_inline bool route_is_to_blame(const struct sk_buff *skb, bool reason_given)
+/* Adds the packet's segments to the total for their class. `step` is 0 if there is but one. */
+static __always_inline void count(const struct sk_buff *skb, const struct packet *packet,
+                                  __u32 *totals, __u32 step)
 {
-    unsigned long address = skb->_skb_refdst & ~(unsigned long)DST_NOT_COUNTED_FLAG;
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
-    const struct dst_entry *route = (const void *)address;
+    const struct skb_shared_info *shared = shared_info(skb);
+    __u32 gso_size = BPF_CORE_READ(shared, gso_size);
+    __u32 full = full_segments(packet, gso_size, BPF_CORE_READ(shared, gso_segs));
 
-    if (!route)
-        return reason_given;
-    if (BPF_CORE_READ(route, error)) /* blackhole, unreachable or prohibit */
+    add(totals + (__u64)step * size_class(packet->headers + gso_size), full);
+    add(totals + (__u64)step * size_class(packet->size - full * gso_size), 1);
+}
+
+/* Whether it waited in a queue of a link's: the interface's own, or a download shaper's. */
+static __always_inline bool count_queue_drop(const struct sk_buff *skb, const struct frame *frame,
+                                             const struct net_device *device)
+{
+    bool shaped = bpf_core_field_exists(skb->from_ingress) &&
+                  BPF_CORE_READ_BITFIELD_PROBED(skb, from_ingress) &&
+                  BPF_CORE_READ(skb, skb_iif) != BPF_CORE_READ(device, ifindex);
+    const struct claim *claim = find_claim(frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
+    struct totals *totals = totals_of(claim, CLOGB_TX);
+
+    if (totals && claim->place == CLAIM_PLAIN) {
+        count(skb, &frame->packet, &totals->dropped, 0);
         return true;
-    /* What was meant for this router itself, its firewall may drop. */
-    return reason_given && BPF_CORE_READ(route, dev, ifindex) != LOOPBACK_INDEX;
+    }
+    if (!totals && shaped)
+        totals = totals_of(find_claim(frame, BPF_CORE_READ(skb, skb_iif), CLOGB_RX), CLOGB_RX);
+    if (totals)
+        count(skb, &frame->packet, totals->unseen, 1);
+    return totals;
 }
 
 /* Not among them: an expired TTL and too big a packet, which are the sender's doing, and failed
  * address resolution, which is the next link's. */
-static __always_inline bool refused_to_forward(__u32 reason)
+static __always_inline bool could_not_route(__u32 reason)
+{
+    return REASON_IS(reason, IP_RPFILTER) || REASON_IS(reason, IP_INADDRERRORS) ||
+           REASON_IS(reason, IP_INNOROUTES);
+}
+
+static __always_inline bool was_filtered(__u32 reason)
 {
     return REASON_IS(reason, NETFILTER_DROP) || REASON_IS(reason, TC_INGRESS) ||
-           REASON_IS(reason, XFRM_POLICY) || REASON_IS(reason, IP_RPFILTER) ||
-           REASON_IS(reason, IP_INADDRERRORS) || REASON_IS(reason, IP_INNOROUTES);
+           REASON_IS(reason, XFRM_POLICY);
 }
 
 static __always_inline bool queue_was_full(__u32 reason)
@@ -130,59 +164,90 @@ static __always_inline bool queue_was_full(__u32 reason)
            REASON_IS(reason, FULL_RING);
 }
 
+static __always_inline void count_not_forwarded(const struct sk_buff *skb,
+                                                const struct frame *frame, __u32 reason)
+{
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
+    const struct dst_entry *route = (void *)(WORD(skb->_skb_refdst) & ~(__u64)DST_NOT_COUNTED_FLAG);
+    const struct net_device *way_out = route ? POINTER(route->dev) : NULL;
+    struct common_memory *common = element(&commons, 0);
+    struct totals *totals =
+        totals_of(find_claim(frame, BPF_CORE_READ(skb, skb_iif), CLOGB_RX), CLOGB_RX);
+    /* The route is a blackhole, unreachable or prohibit. */
+    bool dead_end = route && BPF_CORE_READ(route, error);
+
+    if (!totals || !common || !is_transit(&frame->head))
+        return;
+    /* What was meant for this router itself, it may drop. */
+    if (!dead_end && route && BPF_CORE_READ(way_out, ifindex) == LOOPBACK_INDEX)
+        return;
+    if (dead_end || could_not_route(reason)) {
+        count(skb, &frame->packet, &totals->dropped, 0);
+    } else if (was_filtered(reason)) {
+        count(skb, &frame->packet, &totals->refused, 0);
+        if (*flow_slot(common, &frame->packet) == frame->packet.flow)
+            count(skb, &frame->packet, &totals->interrupted, 0);
+    }
+}
+
+static __always_inline bool has_queue(const struct net_device *device)
+{
+    const struct netdev_queue *queue = POINTER(device->_tx);
+    const struct Qdisc *qdisc = POINTER(queue->qdisc);
+
+    return POINTER(qdisc->enqueue);
+}
+
 /* The arguments are the packet, the caller's address and the reason. */
-SEC("tp_btf/kfree_skb")
+SEC("raw_tp/kfree_skb")
 int clogb_drop(const __u64 *arguments)
 {
     const struct sk_buff *skb = *(const struct sk_buff *const *)&arguments[0];
     __u32 reason = (__u32)arguments[2];
-    bool unspecified, refused, queued;
-    struct neighbour *neighbour;
-    struct frame frame;
+    bool unspecified = REASON_IS(reason, NOT_SPECIFIED), queued = queue_was_full(reason);
+    struct frame frame = {.head = {.v6 = {.ip = {0}}}};
+    const struct net_device *device;
 
-    if (skb->dev->nd_net.net->net_cookie != namespace_cookie)
+    if (!(unspecified || queued || could_not_route(reason) || was_filtered(reason)))
         return 0;
-    unspecified = REASON_IS(reason, NOT_SPECIFIED);
-    refused = refused_to_forward(reason);
-    queued = queue_was_full(reason);
-    if (!(unspecified || refused || queued) || !read_frame(skb, &frame))
+    device = POINTER(skb->dev);
+    if (!is_here(device) || !read_frame(skb, &frame) || frame.packet.kind < PACKET_USERS)
         return 0;
-
     /* In older kernels CoDel gives no reason. The frame's addresses show that it was leaving. */
-    if (queued || (unspecified && frame.has_ethernet && skb->dev->_tx->qdisc->enqueue)) {
-        neighbour = find_neighbour(&frame, skb->dev->ifindex, CLOGB_TX);
-        if (neighbour)
-            count_drop(skb, &frame, neighbour, CLOGB_TX);
-        if (neighbour || queued)
-            return 0;
-    }
-    neighbour = find_neighbour(&frame, skb->skb_iif, CLOGB_RX);
-    if (neighbour && is_transit(&frame) && route_is_to_blame(skb, refused))
-        count_drop(skb, &frame, neighbour, CLOGB_RX);
+    if ((queued || (unspecified && frame.addresses[0] && has_queue(device))) &&
+        (count_queue_drop(skb, &frame, device) || queued))
+        return 0;
+    count_not_forwarded(skb, &frame, reason);
     return 0;
 }
 
-/* Adds the backlog to the snapshot that tc has just taken. The arguments are the queueing
- * discipline, the device's queue and the packet. */
-SEC("tp_btf/qdisc_enqueue")
+/* The arguments are the queueing discipline, the device's queue and the packet. */
+SEC("raw_tp/qdisc_enqueue")
 int clogb_backlog(const __u64 *arguments)
 {
     const struct Qdisc *qdisc = *(const struct Qdisc *const *)&arguments[0];
     const struct netdev_queue *queue = *(const struct netdev_queue *const *)&arguments[1];
     const struct sk_buff *skb = *(const struct sk_buff *const *)&arguments[2];
-    const struct sock *socket = skb->sk;
-    const struct neighbour *neighbour;
-    struct clogb_snapshot *snapshot;
-    struct frame frame;
+    const struct sock *socket = POINTER(skb->sk);
+
+    if (!socket || BPF_CORE_READ(socket, __sk_common.skc_num) != settings.port)
+        return 0;
+
+    const struct net_device *device = POINTER(queue->dev);
+    struct frame frame = {.head = {.v6 = {.ip = {0}}}};
     struct mark mark;
 
-    if (!socket || socket->__sk_common.skc_num != port ||
-        queue->dev->nd_net.net->net_cookie != namespace_cookie || !read_frame(skb, &frame) ||
-        !read_mark(&frame.reader, frame.packet.transport_offset, &mark))
+    if (!is_here(device) || !read_frame(skb, &frame) ||
+        !read_mark(&frame.reader, &frame.packet, &mark))
         return 0;
-    neighbour = find_neighbour(&frame, queue->dev->ifindex, CLOGB_TX);
-    snapshot = neighbour ? snapshot_slot(neighbour, CLOGB_TX, mark.seq) : NULL;
-    if (snapshot && snapshot->seq == mark.seq && qdisc->qstats.backlog > skb->len)
-        snapshot->backlog_bytes = qdisc->qstats.backlog - skb->len;
+
+    const struct claim *claim = find_claim(&frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
+    struct link_memory *link = claim ? link_at(claim->link) : NULL;
+    __u32 backlog = BPF_CORE_READ(qdisc, qstats.backlog), size = BPF_CORE_READ(skb, len);
+
+    /* The first queue stands, if the mark meets another in a device below. */
+    if (link && link->queueings[mark.seq % CLOGB_SNAPSHOTS].seq != mark.seq)
+        link->queueings[mark.seq % CLOGB_SNAPSHOTS] =
+            (struct queueing){bpf_ktime_get_ns(), mark.seq, backlog > size ? backlog - size : 0};
     return 0;
 }

@@ -1,6 +1,6 @@
 # `make bench` runs every target that a file in mk/ adds to BENCHES, one after another.
 BENCHES += bench-bandit bench-ebpf bench-peers
-BENCH_PACKAGES := iperf3 babeld bird2 frr
+BENCH_PACKAGES := bpftool iperf3 babeld bird2 frr
 BENCH_PYTHON = CLOGB_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests/lab:tests/bench $(PYTHON) -B
 
 # What bench-peers runs. The real meshes run only if TOPOLOGIES names their folder. RECORDINGS

@@ -1,5 +1,5 @@
 # clogbd and clogbctl.
-DAEMON_PACKAGES = libbpf libnl-route-3.0 libsodium libevent_core json-c inih libnetfilter_conntrack \
+DAEMON_PACKAGES = libbpf zlib libnl-route-3.0 libsodium libevent_core json-c inih libnetfilter_conntrack \
                   $(if $(SMALL),,libevent_extra)
 LEFT_OUT := $(if $(SMALL),%/control/exporter.o $(call objects,daemon/plugin))
 DAEMON_LIBS := $(addprefix $(BUILD)/,libdaemon.a liblinux.a libcore.a libclogb.a)

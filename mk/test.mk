@@ -1,5 +1,5 @@
 # `make test` and `make lint`, and the Debian packages that each job needs.
-BUILD_PACKAGES := gcc libc6-dev make pkg-config clang llvm bpftool libbpf-dev libnl-3-dev \
+BUILD_PACKAGES := gcc libc6-dev make pkg-config clang llvm zlib1g-dev libbpf-dev libnl-3-dev \
                   libnl-route-3-dev libsodium-dev libevent-dev libjson-c-dev libinih-dev \
                   libbsd-dev libnetfilter-conntrack-dev libnftables-dev
 LAB_PACKAGES   := iproute2 nftables python3

@@ -110,6 +110,12 @@ static bool on_snapshot(void *context, uint32_t link, enum clogb_direction direc
                              snapshot);
 }
 
+static bool on_witness(void *context, uint32_t link, enum clogb_size_class size, uint64_t mark_ns,
+                       struct clogb_witness *witness)
+{
+    return counters_witness(((struct daemon *)context)->counters, link, size, mark_ns, witness);
+}
+
 static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct daemon *daemon = context;
@@ -298,6 +304,7 @@ static void on_devices_changed(void *context)
     struct daemon *daemon = context;
 
     update_prefixes(daemon);
+    counters_devices_changed(daemon->counters);
     interfaces_update(daemon->interfaces, daemon->mesh, false);
     for (const struct device *each = NULL; (each = devices_next(daemon->devices, each));) {
         if (!each->disturbed)
@@ -365,6 +372,7 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         .link_open = on_link_open,
         .link_close = on_link_close,
         .snapshot = daemon->counters ? on_snapshot : NULL,
+        .witness = on_witness,
         .route = on_route,
         .commit = on_commit,
         .behind = on_behind,

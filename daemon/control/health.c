@@ -134,6 +134,28 @@ static void check_links(json_object *problems, const struct health *health,
             found - HEALTH_MAX_LINK_PROBLEMS);
 }
 
+static void check_counts(json_object *problems, const struct mesh *mesh)
+{
+    static const struct {
+        const char *why, *cure;
+    } findings[] = {
+        [AUDIT_BYPASSED] = {"the packets that read as lost did reach its device",
+                            "turn off XDP and hardware offload there, or run the same release at "
+                            "both ends of a bond"},
+        [AUDIT_SURPLUS] = {"more packets arrive than were sent",
+                           "turn off XDP and hardware offload here, and run IPsec through an xfrm "
+                           "interface"},
+    };
+    struct mesh_link link;
+    size_t found = 0;
+
+    for (size_t cursor = 0; mesh_next_link(mesh, &cursor, &link);)
+        if (link.audit != AUDIT_SOUND && ++found <= HEALTH_MAX_LINK_PROBLEMS)
+            add(problems, "warning", "counts-set-aside", findings[link.audit].cure,
+                "link to %s on %s is judged by probes alone: %s", link.name, link.interface_name,
+                findings[link.audit].why);
+}
+
 static void check_drains(json_object *problems, const struct mesh *mesh)
 {
     struct mesh_interface interface;
@@ -190,6 +212,7 @@ json_object *health_problems(struct health *health, const struct control_facts *
     check_paths(problems, &status);
     check_refusals(problems, health, facts);
     check_links(problems, health, facts);
+    check_counts(problems, facts->mesh);
     check_drains(problems, facts->mesh);
     return problems;
 }

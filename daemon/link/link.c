@@ -64,6 +64,27 @@ static bool snapshot_of(const struct station *station, const struct link *link,
            station->snapshot(station->context, link->number, direction, seq, tag, snapshot);
 }
 
+static bool departure_of(const struct station *station, const struct link *link,
+                         const struct wire_contents *packet, uint64_t tag,
+                         struct departure *departure)
+{
+    const struct clogb_snapshot *snapshot = &departure->snapshot;
+
+    *departure = (struct departure){0};
+    if (!snapshot_of(station, link, CLOGB_TX, packet->report.seq, tag, &departure->snapshot))
+        return false;
+    for (int size = 0; station->witness && size < CLOGB_SIZE_CLASSES; size++) {
+        struct clogb_witness sent = {.fingerprint = packet->counts.witnesses[size].fingerprint};
+
+        if (sent.fingerprint &&
+            station->witness(station->context, link->number, (enum clogb_size_class)size,
+                             snapshot->time_ns, &sent))
+            departure->witnesses[size] = (struct wire_witness){
+                sent.fingerprint, snapshot->packets[size] - sent.packets, sent.age_us};
+    }
+    return true;
+}
+
 static void add_totals(struct totals *totals, const struct reading *reading)
 {
     double probes_before = totals->probes.lost, traffic_before = totals->traffic.lost;
@@ -90,7 +111,7 @@ static bool read_report(struct station *station, struct link *link,
     const struct sent_mark *mark = meter_reported_mark(&link->meter, report);
     bool was_usable = link_is_usable(link);
     uint64_t asked_us = link->meter.unanswered_us;
-    struct clogb_snapshot snapshot;
+    struct departure departure;
 
     if (!mark)
         return false;
@@ -100,9 +121,9 @@ static bool read_report(struct station *station, struct link *link,
     if (!was_usable && link_is_usable(link))
         pace_start(station, link);
 
-    bool noted = snapshot_of(station, link, CLOGB_TX, report->seq, mark->tag, &snapshot);
+    bool noted = departure_of(station, link, packet, mark->tag, &departure);
     meter_read(&link->meter, report, packet->has[WIRE_COUNTS] ? &packet->counts : NULL,
-               noted ? &snapshot : NULL, arrival_us, reading);
+               noted ? &departure : NULL, arrival_us, reading);
     reading->age_us = station->now_us - mark->time_us;
     patience_note_answer(station, link, asked_us, reading);
     add_totals(&link->totals, reading);

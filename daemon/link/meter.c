@@ -106,9 +106,18 @@ void meter_write_report(const struct meter *meter, struct writer *packet, uint64
     if (!meter->has_counts)
         return;
 
-    struct wire_counts counts = {.generation = (uint16_t)meter->arrival.generation,
-                                 .dropped = meter->arrival.dropped};
-    memcpy(counts.packets, meter->arrival.packets, sizeof(counts.packets));
+    const struct clogb_snapshot *arrival = &meter->arrival;
+    struct wire_counts counts = {.generation = (uint16_t)arrival->generation,
+                                 .dropped = arrival->dropped,
+                                 .shaped = arrival->shaped,
+                                 .unclaimed = arrival->unclaimed};
+    for (int size = 0; size < CLOGB_SIZE_CLASSES; size++) {
+        const struct clogb_witness *witness = &arrival->witnesses[size];
+
+        counts.packets[size] = arrival->packets[size];
+        counts.witnesses[size] = (struct wire_witness){
+            witness->fingerprint, arrival->packets[size] - witness->packets, witness->age_us};
+    }
     wire_put_counts(packet, &counts);
 }
 
@@ -182,26 +191,52 @@ static bool follows_on(const struct meter *meter, const struct wire_counts *coun
     return true;
 }
 
+/* Returns how much longer than the mark the packets take that it has overtaken. */
+static uint32_t count_traffic(struct meter *meter, const struct wire_counts *counts,
+                              const struct departure *departure, int size, struct reading *reading)
+{
+    struct backlog *backlog = &meter->backlogs[size];
+    struct tally *tally = &meter->tallies[STREAM_TRAFFIC + size];
+    uint32_t sent = departure->snapshot.packets[size] - meter->last_snapshot.packets[size];
+    uint32_t received = counts->packets[size] - meter->last_counts.packets[size];
+    uint32_t waited = backlog->waiting;
+
+    tally->doubt = backlog_doubt(backlog);
+    backlog_update(backlog, sent, received, &counts->witnesses[size], &departure->witnesses[size]);
+    reading->streams[STREAM_TRAFFIC + size] = (struct outcomes){
+        sent, (double)tally_add(tally, sent + waited, received + backlog->waiting)};
+    return backlog->waiting ? backlog->late_us : 0;
+}
+
+static uint32_t total_received(const struct wire_counts *counts)
+{
+    return counts->packets[CLOGB_SMALL] + counts->packets[CLOGB_LARGE];
+}
+
 static void read_traffic(struct meter *meter, const struct wire_counts *counts,
-                         const struct clogb_snapshot *snapshot, uint64_t sent_us,
+                         const struct departure *departure, uint64_t sent_us,
                          struct reading *reading)
 {
-    const struct clogb_snapshot *before = &meter->last_snapshot;
+    const struct clogb_snapshot *before = &meter->last_snapshot, *snapshot = &departure->snapshot;
 
     if (follows_on(meter, counts, snapshot)) {
-        for (int size = 0; size < CLOGB_SIZE_CLASSES; size++) {
-            count(meter, reading, STREAM_TRAFFIC + size,
-                  snapshot->packets[size] - before->packets[size],
-                  counts->packets[size] - meter->last_counts.packets[size]);
-        }
+        for (int size = 0; size < CLOGB_SIZE_CLASSES; size++)
+            reading->delay_us = (uint32_t)max_u64(
+                reading->delay_us, count_traffic(meter, counts, departure, size, reading));
         reading->counted = true;
         reading->counted_span_us = sent_us - meter->counted_us;
         reading->bytes = (double)(snapshot->bytes - before->bytes);
         reading->not_forwarded = fmax(seq_ahead(counts->dropped, meter->last_counts.dropped), 0);
-        reading->queue_drops = fmax(seq_ahead(snapshot->dropped, before->dropped), 0);
+        reading->queue_drops = fmax(seq_ahead(snapshot->dropped, before->dropped), 0) +
+                               fmax(seq_ahead(counts->shaped, meter->last_counts.shaped), 0);
         reading->backlog_bytes = snapshot->backlog_bytes;
+        audit_reading(&meter->audit, reading,
+                      total_received(counts) - total_received(&meter->last_counts),
+                      counts->unclaimed, sent_us);
     } else {
         memset(meter->tallies + STREAM_TRAFFIC, 0, CLOGB_SIZE_CLASSES * sizeof(struct tally));
+        memset(meter->backlogs, 0, sizeof(meter->backlogs));
+        audit_restart(&meter->audit);
     }
     meter->counted = true;
     meter->counted_us = sent_us;
@@ -220,22 +255,22 @@ static void note_rtt(struct meter *meter, double rtt_us)
 }
 
 void meter_read(struct meter *meter, const struct wire_report *report,
-                const struct wire_counts *counts, const struct clogb_snapshot *snapshot,
+                const struct wire_counts *counts, const struct departure *departure,
                 uint64_t arrival_us, struct reading *reading)
 {
     const struct sent_mark *mark = &meter->sent[report->seq % CLOGB_SNAPSHOTS];
-    uint64_t left_us = snapshot ? snapshot->time_ns / 1000 : mark->time_us;
+    uint64_t left_us = departure ? departure->snapshot.time_ns / 1000 : mark->time_us;
 
     *reading = (struct reading){0};
     if (meter->answered)
         read_probes(meter, report, mark, reading);
-    if (counts && snapshot)
-        read_traffic(meter, counts, snapshot, mark->time_us, reading);
+    if (counts && departure)
+        read_traffic(meter, counts, departure, mark->time_us, reading);
     /* A full-size probe takes longer on a slow link, with no queue to blame. */
     if (report->hold != WIRE_HOLD_UNKNOWN && mark->full_marks == meter->last_mark.full_marks) {
         uint64_t earliest_us = left_us + (uint64_t)report->hold * WIRE_HOLD_UNIT_US;
         reading->timed = true;
-        reading->delay_us = report->time_us - (uint32_t)left_us;
+        reading->delay_us += report->time_us - (uint32_t)left_us;
         if (arrival_us)
             note_rtt(meter, arrival_us > earliest_us ? (double)(arrival_us - earliest_us) : 1);
     }

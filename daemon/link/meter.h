@@ -2,11 +2,13 @@
  *
  * Both ends' counters are noted as a mark passes. Each mark carries a report on the newest one
  * received, and comparing that with our own note of it gives a `struct reading`: what was sent
- * and lost since the report before, and how long the mark took. */
+ * and lost since the report before, and how long packets take. */
 #ifndef CLOGB_LINK_METER_H
 #define CLOGB_LINK_METER_H
 
 #include "judge/outcomes.h"
+#include "link/audit.h"
+#include "link/backlog.h"
 #include "link/tally.h"
 #include "wire/wire.h"
 
@@ -28,6 +30,8 @@ struct meter {
     struct clogb_snapshot last_snapshot;
     uint64_t counted_us;
     struct tally tallies[STREAMS];
+    struct backlog backlogs[CLOGB_SIZE_CLASSES];
+    struct audit audit;
     uint64_t unanswered_us; /* when the oldest mark without an answer left, or NEVER */
     uint32_t unanswered_interval_us;
     double rtt_us, rtt_spread_us, least_rtt_us;
@@ -57,10 +61,16 @@ void meter_sent(struct meter *meter, uint64_t tag, bool full, uint32_t interval_
 /* The mark of ours that a report is about; NULL if it brings no news or names none that we know. */
 const struct sent_mark *meter_reported_mark(const struct meter *meter,
                                             const struct wire_report *report);
-/* For such a report. `arrival_us` is when it came, or 0 if that is not known. `counts` and our
- * `snapshot` of the mark may be NULL. */
+/* What we noted as the reported mark left, and of the witnesses that the report names. */
+struct departure {
+    struct clogb_snapshot snapshot;
+    struct wire_witness witnesses[CLOGB_SIZE_CLASSES];
+};
+
+/* For such a report. `arrival_us` is when it came, or 0 if that is not known. `counts` and
+ * `departure` may be NULL. */
 void meter_read(struct meter *meter, const struct wire_report *report,
-                const struct wire_counts *counts, const struct clogb_snapshot *snapshot,
+                const struct wire_counts *counts, const struct departure *departure,
                 uint64_t arrival_us, struct reading *reading);
 
 /* How long an answer may take, if it is sent at once. */

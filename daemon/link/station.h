@@ -23,6 +23,8 @@ struct station {
     void (*send)(void *context, const struct mesh_datagram *datagram);
     bool (*snapshot)(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
                      uint64_t tag, struct clogb_snapshot *snapshot);
+    bool (*witness)(void *context, uint32_t link, enum clogb_size_class size, uint64_t mark_ns,
+                    struct clogb_witness *witness);
     uint64_t packets_sent, bytes_sent;
 };
 

@@ -16,7 +16,7 @@ static int64_t lasting_loss(const struct tally *tally)
         least = tally->missing[i] < least ? tally->missing[i] : least;
         most = tally->missing[i] > most ? tally->missing[i] : most;
     }
-    int64_t beyond = tally->missing[0] - (int64_t)tally->slack;
+    int64_t beyond = tally->missing[0] - (int64_t)fmax(tally->slack, tally->doubt);
     if (beyond > 0 || least > 0)
         return beyond > least ? beyond : least;
     return most < 0 ? most : 0;
@@ -35,7 +35,7 @@ int64_t tally_add(struct tally *tally, uint32_t sent, uint32_t received)
     memmove(tally->missing + 1, tally->missing, sizeof(tally->missing) - sizeof(int64_t));
     tally->missing[0] += change;
 
-    int64_t lost = tally->slack < 1 ? prompt_loss(tally) : lasting_loss(tally);
+    int64_t lost = tally->slack < 1 && !tally->doubt ? prompt_loss(tally) : lasting_loss(tally);
     tally->counted = lost > 0 ? lost : 0;
     for (int i = 0; lost && i < TALLY_WINDOW; i++)
         tally->missing[i] -= lost;

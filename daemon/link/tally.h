@@ -17,6 +17,7 @@ struct tally {
     int64_t missing[TALLY_WINDOW]; /* neither delivered nor counted as lost; newest first */
     int64_t counted;               /* as lost, by the last report */
     double slack;                  /* the depth of reordering, in packets */
+    uint32_t doubt;                /* more of it, which the caller knows of for now */
 };
 
 /* Takes what the totals have grown by, and returns how many packets to count as lost. */

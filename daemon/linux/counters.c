@@ -1,171 +1,142 @@
-/* Ties the core's links to what the eBPF programs count.
- *
- * The programs know frames and not keys, so they cannot tell a neighbour from a stranger. They
- * leave a sighting of every mark that arrives, with its link-layer addresses. When the core finds
- * a mark authentic and asks for its snapshot, the link claims the addresses of that sighting. A
- * claim that no other link shares is published in the `neighbours` map, and from then on the
- * programs count for it and write snapshots to the link's rings, which are read here in place. */
+/* Joins the parts in ebpf/: the programs, the devices that they are posted at, each link's claim
+ * to its frames, and the ledger that makes its snapshots. */
 #include "linux/counters.h"
 
-#include <bpf/bpf.h>
+#include "linux/ebpf/ledger.h"
+#include "linux/ebpf/posts.h"
+#include "linux/ebpf/prefixes.h"
+#include "linux/rtnl.h"
+
 #include <errno.h>
 #include <sodium.h>
-#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "linux/ebpf/filters.h"
-#include "linux/ebpf/prefixes.h"
-#include "linux/ebpf/programs.h"
-
 enum {
-    /* A stranger can replay a mark that we missed, and the core will find it fresh. It takes this
-     * many in a row, with none from the known address between them, to move a claim. */
-    MARKS_TO_MOVE = 4,
     /* More than are under way at once, which pass unseen when the programs were just attached. */
     MARKS_TO_STALL = 12,
 };
 
-struct link {
-    uint32_t interface;                    /* 0: closed */
-    uint32_t generation;                   /* 0: not published */
-    struct neighbour_key claim, candidate; /* their interface is 0 while there is none */
-    struct ip_address address;
-    uint8_t candidate_marks;
-    uint8_t unseen_marks[EBPF_DIRECTIONS];
-};
+/* The devices' totals come all together, so they are read more rarely if there are many. */
+static const uint64_t AUDIT_GAP_NS = 250000000, AUDIT_GAP_PER_DEVICE_NS = 10000000;
 
 struct counters {
     struct programs programs;
+    struct posts posts;
+    struct claims claims;
     struct prefixes prefixes;
-    uint32_t *attached; /* interfaces */
-    size_t attached_count;
-    uint32_t last_generation;
-    struct link links[EBPF_MAX_LINKS];
-    uint32_t packets_seen[EBPF_MAX_LINKS][EBPF_DIRECTIONS]; /* users' */
-    uint64_t traffic_us;                                    /* when those last rose */
+    struct ledger ledgers[EBPF_MAX_LINKS];
+    uint8_t unseen_marks[EBPF_MAX_LINKS][CLOGB_DIRECTIONS];
+    uint64_t traffic_us; /* when users' packets were last seen */
+    uint64_t audit_ns;   /* when the next is due */
 };
 
-static bool same_key(const struct neighbour_key *a, const struct neighbour_key *b)
+static uint32_t packets_in(const struct totals *totals)
 {
-    return !memcmp(a, b, sizeof *a);
+    return totals->packets[CLOGB_SMALL] + totals->packets[CLOGB_LARGE];
 }
 
-/* Starts the link's totals from zero. */
-static void publish(struct counters *counters, struct link *link)
+static void note_unclaimed(struct counters *counters, uint32_t device, uint32_t packets)
 {
-    struct neighbour neighbour = {.link = (uint32_t)(link - counters->links)};
+    const struct claims *claims = &counters->claims;
 
-    while (!neighbour.generation)
-        neighbour.generation = ++counters->last_generation;
-    if (!bpf_map_update_elem(counters->programs.neighbours, &link->claim, &neighbour, BPF_ANY))
-        link->generation = neighbour.generation;
+    for (uint32_t i = 0; i < claims->count; i++)
+        if (claims->links[i].keys[CLOGB_RX].device == device)
+            packets -= counters_received(counters, i) + counters->ledgers[i].marks_in;
+    for (uint32_t i = 0; i < claims->count; i++)
+        if (claims->links[i].keys[CLOGB_RX].device == device)
+            counters->ledgers[i].unclaimed = packets;
 }
 
-/* Links with the same addresses cannot be told apart, so none of them is counted. */
-static void settle_claims(struct counters *counters, const struct neighbour_key *key)
+/* Compares the devices' own totals with ours. Unlike netlink, this file takes no lock. */
+static void audit(struct counters *counters, uint64_t now_ns)
 {
-    struct link *claimant = NULL;
-    size_t claimants = 0;
+    FILE *file = fopen("/proc/thread-self/net/dev", "re");
+    const struct posts *posts = &counters->posts;
+    char line[512], *packets;
 
-    if (!key->interface)
-        return;
-    for (struct link *link = counters->links; link < counters->links + EBPF_MAX_LINKS; link++) {
-        if (same_key(&link->claim, key)) {
-            link->generation = 0;
-            claimant = link;
-            claimants++;
-        }
+    counters->audit_ns = now_ns + AUDIT_GAP_NS;
+    while (file && fgets(line, sizeof line, file)) {
+        char *totals = line, *name = strsep(&totals, ":");
+        const struct post *post = posts->list;
+
+        counters->audit_ns += AUDIT_GAP_PER_DEVICE_NS;
+        name += strspn(name, " ");
+        while (post < posts->list + posts->count &&
+               (!post->device || strcmp(post->name, name) != 0))
+            post++;
+        if (totals && post < posts->list + posts->count && strtoull(totals, &packets, 10))
+            note_unclaimed(counters, post->device, (uint32_t)strtoull(packets, NULL, 10));
     }
-    bpf_map_delete_elem(counters->programs.neighbours, key);
-    if (claimants == 1)
-        publish(counters, claimant);
+    if (file)
+        fclose(file);
 }
 
-static void set_claim(struct counters *counters, struct link *link, struct neighbour_key key)
-{
-    struct neighbour_key old = link->claim;
-
-    *link = (struct link){.interface = link->interface, .address = link->address, .claim = key};
-    settle_claims(counters, &old);
-    settle_claims(counters, &key);
-}
-
-/* An authentic mark came from `key`. */
-static void follow(struct counters *counters, struct link *link, const struct neighbour_key *key)
-{
-    if (!same_key(key, &link->candidate))
-        link->candidate_marks = 0;
-    link->candidate = *key;
-    if (!same_key(key, &link->claim) &&
-        (!link->claim.interface || ++link->candidate_marks >= MARKS_TO_MOVE))
-        set_claim(counters, link, *key);
-}
-
-/* A writer clears the tag first and sets it last. */
-static bool read_snapshot(const volatile struct clogb_snapshot *slot, uint32_t generation,
-                          uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot)
-{
-    if (!generation || slot->tag != tag)
-        return false;
-    atomic_thread_fence(memory_order_acquire);
-    *snapshot = *slot;
-    atomic_thread_fence(memory_order_acquire);
-    return slot->tag == tag && snapshot->seq == seq && snapshot->generation == generation;
-}
-
-static bool read_sighting(const struct programs *programs, uint32_t interface, uint32_t seq,
-                          uint64_t tag, struct neighbour_key *key)
-{
-    const volatile struct sighting *slot =
-        &programs->sightings[sighting_slot(programs->salt, tag, seq)];
-
-    *key = slot->key;
-    atomic_thread_fence(memory_order_acquire);
-    return slot->tag == tag && slot->seq == seq && key->interface == interface;
-}
-
-static bool is_overwritten(const volatile struct clogb_snapshot *slot, uint32_t generation,
+static bool is_overwritten(const struct claimant *link, enum clogb_direction direction,
                            uint32_t seq)
 {
-    return generation && slot->generation == generation && (int32_t)(slot->seq - seq) > 0;
-}
+    const volatile struct passage *slot =
+        link->generation ? &link->memory->passages[direction][seq % CLOGB_SNAPSHOTS] : NULL;
 
-static void note_traffic(struct counters *counters, uint32_t *seen,
-                         const struct clogb_snapshot *snapshot)
-{
-    uint32_t packets = snapshot->packets[CLOGB_SMALL] + snapshot->packets[CLOGB_LARGE];
-
-    if (packets != *seen)
-        counters->traffic_us = snapshot->time_ns / 1000;
-    *seen = packets;
+    return slot && slot->tag && (int32_t)(slot->seq - seq) > 0;
 }
 
 bool counters_snapshot(struct counters *counters, uint32_t number, enum clogb_direction direction,
                        uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot)
 {
-    const volatile struct clogb_snapshot *slot;
-    struct neighbour_key key;
-    struct link *link;
-    bool found, sighted;
-
-    if (!counters || number >= EBPF_MAX_LINKS || !counters->links[number].interface)
+    if (!counters || number >= EBPF_MAX_LINKS || !counters->claims.links[number].interface)
         return false;
-    link = &counters->links[number];
-    slot = &counters->programs.rings[number].ring[direction][seq % CLOGB_SNAPSHOTS];
-    found = read_snapshot(slot, link->generation, seq, tag, snapshot);
-    sighted = !found && read_sighting(&counters->programs, link->interface, seq, tag, &key);
 
-    if (found || sighted || is_overwritten(slot, link->generation, seq))
-        link->unseen_marks[direction] = 0;
-    else if (link->unseen_marks[direction] < MARKS_TO_STALL)
-        link->unseen_marks[direction]++;
-    if (direction == CLOGB_RX && (found || sighted))
-        follow(counters, link, found ? &link->claim : &key);
-    if (found)
-        note_traffic(counters, &counters->packets_seen[number][direction], snapshot);
+    const struct claimant *link = &counters->claims.links[number];
+    const struct ledger_sources sources = {&counters->programs, counters->posts.socket, link};
+    struct ledger *ledger = &counters->ledgers[number];
+    uint8_t *unseen = &counters->unseen_marks[number][direction];
+    uint32_t packets = packets_in(&ledger->sides[direction].newest.totals);
+    union frame_key key = link->keys[direction];
+    bool found = ledger_snapshot(ledger, &sources, direction, seq, tag, snapshot);
+    bool seen = found || (claims_sighting(&counters->claims, direction, seq, tag, &key) &&
+                          posts_find(&counters->posts, link->interface, (uint32_t)key.device));
+
+    if (seen || is_overwritten(link, direction, seq))
+        *unseen = 0;
+    else if (*unseen < MARKS_TO_STALL)
+        ++*unseen;
+    if (seen)
+        claims_follow(&counters->claims, number, key);
+    if (found && packets != packets_in(&ledger->sides[direction].newest.totals))
+        counters->traffic_us = snapshot->time_ns / 1000;
+    if (found && direction == CLOGB_RX && snapshot->time_ns >= counters->audit_ns) {
+        audit(counters, snapshot->time_ns);
+        snapshot->unclaimed = ledger->unclaimed;
+    }
     return found;
+}
+
+bool counters_witness(const struct counters *counters, uint32_t link, enum clogb_size_class size,
+                      uint64_t mark_ns, struct clogb_witness *witness)
+{
+    return counters && link < EBPF_MAX_LINKS &&
+           ledger_witness(&counters->ledgers[link], &counters->claims.links[link], size, mark_ns,
+                          witness);
+}
+
+uint32_t counters_received(const struct counters *counters, uint32_t link)
+{
+    if (!counters || link >= EBPF_MAX_LINKS)
+        return 0;
+
+    struct totals totals = ledger_totals(&counters->claims.links[link], CLOGB_RX);
+    return packets_in(&totals);
+}
+
+uint32_t counters_refused(const struct counters *counters)
+{
+    uint32_t refused = 0;
+
+    for (uint32_t i = 0; counters && counters->programs.trace && i < counters->claims.count; i++)
+        refused += ledger_totals(&counters->claims.links[i], CLOGB_RX).refused;
+    return refused;
 }
 
 uint64_t counters_traffic_us(const struct counters *counters)
@@ -175,13 +146,10 @@ uint64_t counters_traffic_us(const struct counters *counters)
 
 bool counters_stalled(const struct counters *counters, uint32_t interface)
 {
-    for (size_t i = 0; counters && i < EBPF_MAX_LINKS; i++) {
-        const struct link *link = &counters->links[i];
-
-        if (link->interface == interface && (link->unseen_marks[CLOGB_TX] == MARKS_TO_STALL ||
-                                             link->unseen_marks[CLOGB_RX] == MARKS_TO_STALL))
+    for (size_t i = 0; counters && i < counters->claims.count; i++)
+        if (counters->claims.links[i].interface == interface &&
+            memchr(counters->unseen_marks[i], MARKS_TO_STALL, CLOGB_DIRECTIONS))
             return true;
-    }
     return false;
 }
 
@@ -190,72 +158,45 @@ void counters_link_open(struct counters *counters, uint32_t link, uint32_t inter
 {
     if (!counters || link >= EBPF_MAX_LINKS)
         return;
-    counters_link_close(counters, link);
-    /* A router that lost its state returns at its old address as a new link. The old link stays
-     * open for a while, and its claim must not stand in the way. */
-    for (struct link *old = counters->links; old < counters->links + EBPF_MAX_LINKS; old++)
-        if (old->interface == interface && ip_address_equal(&old->address, address))
-            set_claim(counters, old, (struct neighbour_key){0});
-    counters->links[link] = (struct link){.interface = interface, .address = *address};
-    memset(counters->packets_seen[link], 0, sizeof counters->packets_seen[link]);
+    claims_open(&counters->claims, link, interface, address);
+    memset(counters->unseen_marks[link], 0, CLOGB_DIRECTIONS);
 }
 
 void counters_link_close(struct counters *counters, uint32_t link)
 {
-    if (!counters || link >= EBPF_MAX_LINKS)
-        return;
-    set_claim(counters, &counters->links[link], (struct neighbour_key){0});
-    counters->links[link].interface = 0;
-}
-
-/* Packets pass uncounted while the programs are away, so the totals must start again. */
-static void forget_claims(struct counters *counters, uint32_t interface)
-{
-    for (size_t i = 0; i < EBPF_MAX_LINKS; i++)
-        if (counters->links[i].interface == interface)
-            set_claim(counters, &counters->links[i], (struct neighbour_key){0});
-}
-
-static void forget_interface(struct counters *counters, uint32_t interface)
-{
-    forget_claims(counters, interface);
-    for (size_t i = 0; i < counters->attached_count; i++)
-        if (counters->attached[i] == interface)
-            counters->attached[i] = counters->attached[--counters->attached_count];
+    if (counters && link < counters->claims.count)
+        claims_close(&counters->claims, link);
 }
 
 int counters_attach(struct counters *counters, uint32_t interface, bool ethernet,
                     char why[WHY_SIZE])
 {
-    uint32_t *attached;
-    int error;
-
-    if (!counters)
-        return 0;
-    forget_interface(counters, interface);
-    attached = reallocarray(counters->attached, counters->attached_count + 1, sizeof *attached);
-    if (!attached)
-        return EXPLAIN(why, -ENOMEM, "cannot attach the eBPF counters: out of memory");
-    counters->attached = attached;
-    error = filters_attach(
-        interface, ethernet ? counters->programs.ethernet : counters->programs.bare_ip, why);
-    if (!error)
-        attached[counters->attached_count++] = interface;
-    return error;
+    counters_detach(counters, interface);
+    return counters ? posts_set(&counters->posts, interface, ethernet, why) : 0;
 }
 
 void counters_detach(struct counters *counters, uint32_t interface)
 {
     if (!counters)
         return;
-    filters_detach(interface);
-    forget_interface(counters, interface);
+    posts_remove(&counters->posts, interface);
+    /* Packets pass uncounted while the programs are away, so the totals must start again. */
+    claims_forget(&counters->claims, interface);
+    for (size_t i = 0; i < counters->claims.count; i++)
+        if (counters->claims.links[i].interface == interface)
+            memset(counters->unseen_marks[i], 0, CLOGB_DIRECTIONS);
+}
+
+void counters_devices_changed(struct counters *counters)
+{
+    if (counters)
+        posts_refresh(&counters->posts);
 }
 
 void counters_set_prefix(struct counters *counters, const struct ip_prefix *prefix,
                          enum counters_prefix use)
 {
-    if (counters && counters->programs.trace)
+    if (counters)
         prefixes_set(&counters->prefixes, prefix, use);
 }
 
@@ -267,18 +208,21 @@ const char *counters_shortfall(const struct counters *counters)
 int counters_open(struct counters **counters, uint16_t port, char why[WHY_SIZE])
 {
     struct counters *opened = calloc(1, sizeof *opened);
-    int error;
+    int error = opened ? netlink_open(&opened->posts.socket, NULL) : -ENOMEM;
 
     *counters = NULL;
-    if (!opened)
-        return EXPLAIN(why, -ENOMEM, "cannot load the eBPF counters: out of memory");
-    error = programs_load(&opened->programs, port, why);
+    if (error)
+        why_format(why, "cannot load the eBPF counters (%s); allow more memory and open files",
+                   strerror(-error));
+    else
+        error = programs_load(&opened->programs, port, why);
     if (error) {
-        free(opened);
+        counters_close(opened);
         return error;
     }
+    opened->posts.programs = opened->claims.programs = &opened->programs;
     opened->prefixes.map = opened->programs.transit;
-    opened->last_generation = randombytes_random(); /* unlike those of an earlier run */
+    opened->claims.last_generation = randombytes_random(); /* unlike those of an earlier run */
     *counters = opened;
     return 0;
 }
@@ -287,10 +231,9 @@ void counters_close(struct counters *counters)
 {
     if (!counters)
         return;
-    for (size_t i = 0; i < counters->attached_count; i++)
-        filters_detach(counters->attached[i]);
+    posts_free(&counters->posts);
+    nl_socket_free(counters->posts.socket);
     programs_unload(&counters->programs);
     prefixes_free(&counters->prefixes);
-    free(counters->attached);
     free(counters);
 }

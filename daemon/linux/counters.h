@@ -16,11 +16,13 @@ void counters_close(struct counters *counters);
 /* NULL, or one line on what is not counted although the rest works (no tracepoints). */
 const char *counters_shortfall(const struct counters *counters);
 
-/* Replaces any copy that an earlier run left. `ethernet`: frames have an Ethernet header. */
+/* Starts afresh if it is attached already. `ethernet`: frames have an Ethernet header. */
 int counters_attach(struct counters *counters, uint32_t interface, bool ethernet,
                     char why[WHY_SIZE]);
 /* The interface may be gone already. */
 void counters_detach(struct counters *counters, uint32_t interface);
+/* A bridge or a bond may have gained or lost a port. */
+void counters_devices_changed(struct counters *counters);
 
 /* As in struct mesh_host. The link-layer address is learned from the neighbour's marks. */
 void counters_link_open(struct counters *counters, uint32_t link, uint32_t interface,
@@ -29,6 +31,14 @@ void counters_link_close(struct counters *counters, uint32_t link);
 /* Call it for each authentic mark received, and for those sent that the neighbour names. */
 bool counters_snapshot(struct counters *counters, uint32_t link, enum clogb_direction direction,
                        uint32_t seq, uint64_t tag, struct clogb_snapshot *snapshot);
+/* Given the fingerprint of a packet that we sent, fills in the rest of the witness, with its age at
+ * `mark_ns`. False if that packet is forgotten, or if several were alike. */
+bool counters_witness(const struct counters *counters, uint32_t link, enum clogb_size_class size,
+                      uint64_t mark_ns, struct clogb_witness *witness);
+/* Totals as they stand now, which wrap and may start again: users' packets from one neighbour, and
+ * transit packets from any that a filter here dropped. Only tracepoints see the latter. */
+uint32_t counters_received(const struct counters *counters, uint32_t link);
+uint32_t counters_refused(const struct counters *counters);
 /* When a snapshot last showed new packets of users; 0: never. */
 uint64_t counters_traffic_us(const struct counters *counters);
 

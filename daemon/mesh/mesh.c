@@ -45,7 +45,8 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                      .now_us = now_us,
                                      .context = host->context,
                                      .send = host->send,
-                                     .snapshot = host->snapshot};
+                                     .snapshot = host->snapshot,
+                                     .witness = host->witness};
     mesh->station.flags |= options->inherits ? 0 : ABOUT_BLANK;
     station_seed(&mesh->station, options->seed);
     mesh->budget.phase = clogb_random_uniform(&mesh->station.random);

@@ -73,6 +73,10 @@ struct mesh_host {
     /* The totals noted as that mark passed; false if there are none. */
     bool (*snapshot)(void *context, uint32_t link, enum clogb_direction direction, uint32_t seq,
                      uint64_t tag, struct clogb_snapshot *snapshot);
+    /* Given the fingerprint of a packet that we sent, fills in the rest, with its age at `mark_ns`;
+     * false if that is not known. */
+    bool (*witness)(void *context, uint32_t link, enum clogb_size_class size, uint64_t mark_ns,
+                    struct clogb_witness *witness);
     /* How many users' packets have come from the neighbour by now. It may wrap. */
     uint32_t (*received)(void *context, uint32_t link);
     /* The wanted route changed; NULL withdraws it. */

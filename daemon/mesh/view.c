@@ -137,6 +137,7 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
         .diagnosis = neighbour_diagnosis(neighbour, mesh->station.now_us),
         .backup = interface->backup || link->about.flags & ABOUT_BACKUP,
         .drained = interface->drained || link->about.flags & ABOUT_DRAINED,
+        .audit = link->meter.audit.finding,
         .counted =
             link->totals.counted_us && mesh->station.now_us - link->totals.counted_us < COUNTED_US,
         .cost = (uint32_t)max_u64(interface->cost, link->about.cost),

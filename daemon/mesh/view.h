@@ -7,6 +7,7 @@
 #ifndef CLOGB_MESH_VIEW_H
 #define CLOGB_MESH_VIEW_H
 
+#include "link/audit.h"
 #include "mesh/mesh.h"
 
 struct mesh_counts {
@@ -50,6 +51,7 @@ struct mesh_link {
     enum diagnosis diagnosis;
     bool backup, drained;
     bool counted; /* both ends count users' packets; else probes are all that is known */
+    enum audit_finding audit; /* why the counts are set aside, if they are */
     uint32_t cost;
     uint32_t weight; /* damped, with every addition; 0 unless up or silent */
     /* Towards the neighbour. Routing uses `upper`. */

@@ -15,6 +15,9 @@ enum {
     PREFIX_SHARED = 1,
     PREFIX_WEIGHED = 2,
     LABEL_SIZE = 16,
+    COUNTS_SHAPED = 1,
+    COUNTS_UNCLAIMED = 2,
+    COUNTS_WITNESS = 4, /* and the next bit, for large packets */
 };
 
 void wire_clean_name(char name[MESH_NAME_SIZE], const char *bytes, size_t size)
@@ -236,6 +239,50 @@ void wire_get_counts(struct reader *reader, struct wire_counts *counts)
     for (int size = 0; size < CLOGB_SIZE_CLASSES; size++)
         counts->packets[size] = (uint32_t)bytes_get(reader, 4);
     counts->dropped = (uint32_t)bytes_get(reader, 4);
+
+    uint64_t has = reader->at < reader->end ? bytes_get(reader, 1) : 0;
+    counts->shaped = has & COUNTS_SHAPED ? (uint32_t)bytes_get(reader, 4) : 0;
+    counts->unclaimed = has & COUNTS_UNCLAIMED ? (uint32_t)bytes_get(reader, 4) : 0;
+    for (int size = 0; size < CLOGB_SIZE_CLASSES; size++) {
+        struct wire_witness *witness = &counts->witnesses[size];
+
+        *witness = (struct wire_witness){0};
+        if (!(has >> size & COUNTS_WITNESS))
+            continue;
+        witness->fingerprint = (uint32_t)bytes_get(reader, 4);
+        witness->since = (uint32_t)bytes_get(reader, 2);
+        witness->age_us = (uint32_t)bytes_get(reader, 2) * WIRE_HOLD_UNIT_US;
+    }
+}
+
+static bool witness_fits(const struct wire_witness *witness)
+{
+    return witness->fingerprint && witness->since <= UINT16_MAX &&
+           witness->age_us / WIRE_HOLD_UNIT_US <= UINT16_MAX;
+}
+
+static void put_more_counts(struct writer *value, const struct wire_counts *counts)
+{
+    unsigned has =
+        (counts->shaped ? COUNTS_SHAPED : 0U) | (counts->unclaimed ? COUNTS_UNCLAIMED : 0U);
+
+    for (int size = 0; size < CLOGB_SIZE_CLASSES; size++)
+        has |= witness_fits(&counts->witnesses[size]) ? (unsigned)COUNTS_WITNESS << size : 0;
+    if (has)
+        bytes_put(value, has, 1);
+    if (counts->shaped)
+        bytes_put(value, counts->shaped, 4);
+    if (counts->unclaimed)
+        bytes_put(value, counts->unclaimed, 4);
+    for (int size = 0; size < CLOGB_SIZE_CLASSES; size++) {
+        const struct wire_witness *witness = &counts->witnesses[size];
+
+        if (!witness_fits(witness))
+            continue;
+        bytes_put(value, witness->fingerprint, 4);
+        bytes_put(value, witness->since, 2);
+        bytes_put(value, witness->age_us / WIRE_HOLD_UNIT_US, 2);
+    }
 }
 
 void wire_put_counts(struct writer *packet, const struct wire_counts *counts)
@@ -246,6 +293,7 @@ void wire_put_counts(struct writer *packet, const struct wire_counts *counts)
     for (int size = 0; size < CLOGB_SIZE_CLASSES; size++)
         bytes_put(&value, counts->packets[size], 4);
     bytes_put(&value, counts->dropped, 4);
+    put_more_counts(&value, counts);
     wire_end(packet, WIRE_COUNTS, &value);
 }
 

@@ -90,9 +90,17 @@ struct wire_report {
     uint16_t hold;
 };
 
+/* A user's packet: how many of its class passed between it and the mark, and in what time. */
+struct wire_witness {
+    uint32_t fingerprint; /* 0: none */
+    uint32_t since, age_us;
+};
+
 struct wire_counts {
     uint16_t generation;
     uint32_t packets[CLOGB_SIZE_CLASSES], dropped;
+    uint32_t shaped, unclaimed;
+    struct wire_witness witnesses[CLOGB_SIZE_CLASSES];
 };
 
 enum record_type {

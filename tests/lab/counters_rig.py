@@ -9,12 +9,19 @@ import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from labkit import BUILD, IPV4, IPV6, TEST_PORT, Link, Router, Segment
 
 PORT, MAGIC, TYPE_MARK = 6746, 0xc10b, 3
 TOTALS = ("small", "large", "bytes", "dropped")
+
+# Wrappers that stand for older and smaller kernels.
+NO_TCX = ("env", f"LD_PRELOAD={BUILD / 'no-tcx.so'}")
+NO_TRACEPOINTS = ("setpriv", "--bounding-set=-perfmon,-sys_admin")
+KERNELS = {"new": (), "no tcx": NO_TCX, "no tracepoints": NO_TRACEPOINTS,
+           "neither": NO_TRACEPOINTS + NO_TCX}
 
 Mark = tuple[int, int]  # sequence number and tag
 
@@ -113,20 +120,31 @@ def counting(sender: End, receiver: End) -> Iterator[Counted]:
         totals.update({name: new[name] - old[name] for name in TOTALS})
 
 
-def pair(link: Link) -> tuple[End, End]:
+def pair(link: Link, wrapper: Sequence[str] = ()) -> tuple[End, End]:
     """Counters at the first two ends of a link, with routes between them."""
     a, b, *_ = link.ports
     link.route(a, b)
     link.route(b, a)
-    ends = End(a, link), End(b, link)
-    assert not any(end.shortfall or end.attach_error for end in ends)
+    ends = End(a, link, wrapper), End(b, link, wrapper)
+    for end in ends:
+        assert not end.attach_error and bool(end.shortfall) == ("setpriv" in wrapper), end.shortfall
     introduce(*ends)
     return ends
 
 
-def filters(router: Router, interface: str) -> list[str]:
-    """The names of the eBPF filters on an interface."""
-    listings = (router.run("tc", "-json", "filter", "show", "dev", interface, side)
-                for side in ("ingress", "egress"))
-    return [row["options"]["prog"]["name"] for listing in listings for row in json.loads(listing)
-            if "prog" in row.get("options", {})]
+def shape_downloads(router: Router, interface: str, queue: str) -> None:
+    """Do as SQM does."""
+    router.attempt("tc", "qdisc", "del", "dev", interface, "handle", "ffff:", "ingress")
+    router.ip("link add shaper up type ifb")
+    router.run("tc", "-batch", "-", stdin=f"""
+        qdisc add dev {interface} handle ffff: ingress
+        qdisc add dev shaper root {queue}
+        filter add dev {interface} parent ffff: protocol all prio 10 u32 match u32 0 0 \
+            action mirred egress redirect dev shaper
+    """)
+
+
+def descriptors(pid: int) -> list[dict[str, str]]:
+    """What the kernel says of each file that a process has open."""
+    return [dict(line.split(":\t", 1) for line in info.read_text().splitlines() if ":\t" in line)
+            for info in Path(f"/proc/{pid}/fdinfo").iterdir()]

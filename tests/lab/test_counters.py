@@ -7,14 +7,15 @@ import struct
 
 import pytest
 
-from counters_rig import End, counting, filters, introduce, listen, new_mark, pair, send_udp
+from counters_rig import (KERNELS, NO_TCX, End, counting, introduce, listen, new_mark, pair,
+                          send_udp, shape_downloads)
 from labkit import IPV4, IPV6, TEST_PORT, tcp_goodput, wait_until
 
 UDP_SEGMENT = 103
 UDP_HEADERS = {IPV4: 28, IPV6: 48}
-PASS_ON = "1,6 0 0 0"  # classic BPF that matches nothing
 
 both_families = pytest.mark.parametrize("family", [IPV4, IPV6], ids=["ipv4", "ipv6"])
+both_hooks = pytest.mark.parametrize("kernel", [(), NO_TCX], ids=["tcx", "tap"])
 
 
 def received_by_device(router, interface):
@@ -62,10 +63,11 @@ def test_a_short_last_segment_is_small_at_both_ends(lab, family):
 
 
 @both_families
-def test_a_known_loss_reads_as_that_number(lab, family):
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_known_loss_reads_as_that_number(lab, family, kernel):
     a, b = lab.add_routers(2)
     wire = lab.wire(a, b)
-    sender, receiver = pair(wire)
+    sender, receiver = pair(wire, KERNELS[kernel])
     listen(b)
     lab.wires.nft(wire.rules(a, b, f"udp dport {TEST_PORT} numgen inc mod 10 0 drop"))
     largest_small = 512 - UDP_HEADERS[family]
@@ -77,9 +79,10 @@ def test_a_known_loss_reads_as_that_number(lab, family):
 
 
 @both_families
-def test_a_tunnel_is_counted_without_an_ethernet_header(lab, family):
+@both_hooks
+def test_a_tunnel_is_counted_without_an_ethernet_header(lab, family, kernel):
     a, b = lab.add_routers(2)
-    sender, receiver = pair(lab.tunnel(a, b))
+    sender, receiver = pair(lab.tunnel(a, b), kernel)
     with counting(sender, receiver) as counted:
         send_udp(a, b.address(family), 40, 1000)
         send_udp(a, b.address(family), 1, 1500)  # in two fragments
@@ -172,42 +175,50 @@ def test_a_changed_mac_address_is_followed(lab):
     assert counted.sent["small"] == counted.received["small"] == 9
 
 
-def test_other_filters_before_and_after_ours_keep_working(lab):
+@both_hooks
+def test_tc_filters_keep_working_and_hide_nothing(lab, kernel):
     a, b = lab.add_routers(2)
     wire = lab.wire(a, b)
     b.run("tc", "qdisc", "add", "dev", "to0", "clsact")
     add = ("tc", "filter", "add", "dev", "to0", "ingress", "prio")
-    b.run(*add, "5", "protocol", "arp", "bpf", "bytecode", PASS_ON)  # on our first choice
     for priority, length in ((1, 128), (100, 228)):  # each takes packets of one length away
         b.run(*add, str(priority), "protocol", "ip", "u32", "match", "u16", str(length), "0xffff",
               "at", "2", "action", "mirred", "egress", "redirect", "dev", "lo")
     theirs = filter_lines(b, "to0")
-    sender, receiver = pair(wire)
+    sender, receiver = pair(wire, kernel)
     with counting(sender, receiver) as counted:
         send_udp(a, b.address(), 3, 100)
         send_udp(a, b.address(), 5, 200)
-    assert counted.received["small"] == 5
+    assert counted.received["small"] == 8
     actions = json.loads(b.run("tc", "-json", "-stats", "actions", "list", "action", "mirred"))
     assert [action["stats"]["packets"] for action in actions[1]["actions"]] == [3, 5]
     receiver.stop()
     assert filter_lines(b, "to0") == theirs
 
 
-def test_the_older_ingress_qdisc_is_named_and_left_alone(lab):
+@both_hooks
+@pytest.mark.parametrize("first", ["shaper", "counters"])
+def test_a_download_shaper_and_the_counters_start_in_either_order(lab, kernel, first):
     a, b = lab.add_routers(2)
     wire = lab.wire(a, b)
-    a.run("tc", "qdisc", "add", "dev", "to1", "ingress")
-    assert "clsact" in End(a, wire).attach_error
-    assert filters(a, "to1") == []
-    assert "ingress" in a.run("tc", "qdisc")
+    if first == "shaper":
+        shape_downloads(b, "to0", "pfifo")
+    queues = a.run("tc", "qdisc")
+    sender, receiver = pair(wire, kernel)
+    if first == "counters":
+        shape_downloads(b, "to0", "pfifo")
+    with counting(sender, receiver) as counted:
+        send_udp(a, b.address(), 9)
+    assert counted.sent["small"] == counted.received["small"] == 9
+    assert received_by_device(b, "shaper") >= 9
+    assert a.run("tc", "qdisc") == queues
 
 
-@pytest.mark.parametrize("side", ["ingress", "egress"])
-def test_a_removed_filter_is_noticed(lab, side):
+def test_marks_that_pass_unseen_are_noticed(lab):
     a, b = lab.add_routers(2)
     near, far = pair(lab.wire(a, b))
     generation = near.mark(far)[0]["generation"]
-    a.run("tc", "filter", "del", "dev", "to1", side)
+    near.ask("detach", "to1")
     assert not near.ask("stalled", "to1")
     for _ in range(12):
         introduce(near, far)
@@ -216,3 +227,56 @@ def test_a_removed_filter_is_noticed(lab, side):
     introduce(near, far)
     assert not near.ask("stalled", "to1")
     assert near.mark(far)[0]["generation"] != generation
+
+
+def test_a_link_with_a_high_number_gets_its_memory(lab):
+    sender, receiver = pair(lab.wire(*lab.add_routers(2)))
+    receiver.ask("open", 511, "to0", sender.port.ipv4)
+    sender.mark(receiver, their_link=511)
+    send_udp(sender.router, receiver.router.address(), 4)
+    assert sender.mark(receiver, their_link=511)[1]["small"] == 4
+
+
+def test_a_bridge_is_counted_at_its_ports_as_they_change(lab):
+    a, b = lab.add_routers(2)
+    wire = lab.wire(a, b)
+    b.ip("link set to0 down", "link set to0 name port", "addr flush dev port", "link set port up",
+         "link add to0 up type bridge", f"addr add {wire.ports[b].ipv4}/27 dev to0")
+    wire.route(a, b)
+    sender, receiver = End(a, wire), End(b, wire)
+    b.ip("link set port master to0")
+    receiver.ask("refresh")
+    introduce(sender, receiver)
+    for source, target in ((sender, receiver), (receiver, sender)):
+        listen(target.router)
+        with counting(source, target) as counted, source.router.open_socket(IPV4) as sock:
+            for _ in range(6):
+                sock.sendto(b"", (target.port.ipv4, TEST_PORT))
+        assert counted.sent["small"] == counted.received["small"] == 6
+
+
+@both_families
+@pytest.mark.parametrize("protocol", ["udp", "tcp in segments"])
+def test_both_ends_agree_on_a_witness(lab, family, protocol):
+    a, b = lab.add_routers(2)
+    wire = lab.wire(a, b, offload=True)
+    lab.wires.throttle(wire.bridge_port(b), 0.2, "burst 2000 limit 3400")  # it splits, and drops
+    sender, receiver = pair(wire)
+    if protocol == "udp":
+        listen(b)
+        source = a.open_socket(family)
+    else:
+        server = b.open_socket(family, socket.SOCK_STREAM)
+        server.bind((b.address(family), TEST_PORT))
+        server.listen()
+        source = a.open_socket(family, socket.SOCK_STREAM)
+        source.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")  # it does not pace
+    source.bind((a.address(family), 0))
+    source.connect((b.address(family), TEST_PORT))
+    a.nft(f"table inet once {{ chain in {{ type filter hook input priority 0; "
+          f"tcp sport {TEST_PORT} drop; }}; }}")
+    for number in range(8) if protocol == "udp" else [0]:
+        source.send(bytes([number]) * (1000 if protocol == "udp" else 7000))
+    sent, received = sender.mark(receiver)
+    assert 1 < received["large"] < sent["large"]
+    assert sender.ask("witness", 0, received["witness"]) == received["large"]

@@ -1,5 +1,5 @@
 /* Opens an eBPF object that is embedded in the daemon. The build turns bpf/NAME.bpf.c into the
- * header NAME.bpf.h, which defines the array NAME_bpf. */
+ * header NAME.bpf.h, which defines the array NAME_bpf: the object, gzipped to a fifth. */
 #ifndef CLOGB_LINUX_EBPF_OBJECT_H
 #define CLOGB_LINUX_EBPF_OBJECT_H
 
@@ -8,7 +8,7 @@
 struct bpf_object;
 
 /* NULL, with errno. */
-struct bpf_object *object_open(const char *name, const void *bytes, size_t size);
+struct bpf_object *object_open(const char *name, const void *packed, size_t packed_size);
 /* Before loading, sets the one constant in a section such as ".rodata.settings". */
 int object_set(struct bpf_object *object, const char *section, const void *value, size_t size);
 /* After loading: descriptors, which the object owns. */

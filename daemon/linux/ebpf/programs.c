@@ -1,56 +1,110 @@
-/* Loads the two embedded objects. The tc programs need only CAP_BPF and CAP_NET_ADMIN, and nothing
- * from the kernel's BTF. The tracepoints need more, so they are an object apart that may fail
- * alone, and that borrows the first one's maps. */
+/* Loads the two embedded objects. The hooks' programs need only CAP_BPF and CAP_NET_ADMIN, and
+ * nothing from the kernel's BTF. The tracepoints need more, so they are an object apart that may
+ * fail alone, and that borrows the first one's maps. */
 #include "linux/ebpf/programs.h"
 
+#include "linux/ebpf/hook.h"
+#include "linux/ebpf/object.h"
+
+#include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
 #include <malloc.h>
 #include <sodium.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#ifdef __clang_analyzer__
-/* The analyzer assumes that no function from a system header frees memory, and this one does. */
-void bpf_object__destroy_skeleton(struct bpf_object_skeleton *skeleton);
-#endif
+#include "count.bpf.h"
+#include "trace.bpf.h"
 
-#include "count.skel.h"
-#include "trace.skel.h"
+static const size_t PAGE_BYTES = EBPF_PAGE_LINKS * sizeof(struct link_memory);
 
-static const size_t RINGS_BYTES = EBPF_MAX_LINKS * sizeof(struct link_rings);
-static const size_t SIGHTINGS_BYTES = EBPF_SIGHTINGS * sizeof(struct sighting);
-
-static void *map_memory(const struct bpf_map *map, size_t bytes)
+static void *map_memory(int map, size_t bytes)
 {
-    void *memory = mmap(NULL, bytes, PROT_READ, MAP_SHARED, bpf_map__fd(map), 0);
+    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, map, 0);
 
     return memory == MAP_FAILED ? NULL : memory;
 }
 
-static int load_count(struct programs *programs, uint16_t port)
+static void *new_page(const struct programs *programs, uint32_t number)
 {
-    struct count_bpf *count = programs->count = count_bpf__open();
+    LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = BPF_F_MMAPABLE);
+    int page = bpf_map_create(BPF_MAP_TYPE_ARRAY, "clogb_links", sizeof number,
+                              sizeof(struct link_memory), EBPF_PAGE_LINKS, &options);
+    void *memory = NULL;
+
+    if (page < 0)
+        return NULL;
+    if (!bpf_map_update_elem(object_map(programs->count, "pages"), &number, &page, BPF_ANY))
+        memory = map_memory(page, PAGE_BYTES);
+    close(page);
+    return memory;
+}
+
+volatile struct link_memory *programs_link(struct programs *programs, uint32_t link)
+{
+    volatile struct link_memory **page = &programs->pages[link / EBPF_PAGE_LINKS];
+
+    if (!*page)
+        *page = new_page(programs, link / EBPF_PAGE_LINKS);
+    return *page ? *page + link % EBPF_PAGE_LINKS : NULL;
+}
+
+static int set_settings(const struct programs *programs, struct bpf_object *object)
+{
+    return object_set(object, ".rodata.settings", &programs->settings, sizeof programs->settings);
+}
+
+static int try_count(struct programs *programs)
+{
+    static const char *const NAMES[][CLOGB_DIRECTIONS] = {{"clogb_tx_ether", "clogb_rx_ether"},
+                                                          {"clogb_tx_ip", "clogb_rx_ip"}};
+    struct bpf_object *count;
     int error;
 
+    bpf_object__close(programs->count);
+    programs->count = count = object_open("clogb", count_bpf, sizeof count_bpf);
     if (!count)
         return -errno;
-    count->rodata->port = port;
-    count->rodata->salt = programs->salt;
-    error = count_bpf__load(count);
+    for (size_t i = 0; programs->tapped && i < sizeof NAMES / sizeof *NAMES; i++)
+        bpf_program__set_autoload(bpf_object__find_program_by_name(count, NAMES[i][CLOGB_TX]),
+                                  false);
+    error = set_settings(programs, count);
+    if (!error)
+        error = hook_prepare(count);
+    if (!error)
+        error = bpf_object__load(count);
+    for (int direction = 0; !error && direction < CLOGB_DIRECTIONS; direction++) {
+        programs->ethernet[direction] = object_program(count, NAMES[0][direction]);
+        programs->bare_ip[direction] = object_program(count, NAMES[1][direction]);
+    }
+    return error;
+}
+
+static int load_count(struct programs *programs)
+{
+    struct settings *settings = &programs->settings;
+    int error;
+
+    settings->direct = !programs->tapped;
+    settings->xfrm =
+        !programs->tapped &&
+        libbpf_probe_bpf_helper(BPF_PROG_TYPE_SCHED_CLS, BPF_FUNC_skb_get_xfrm_state, NULL) > 0;
+    error = try_count(programs);
+    /* A processor that needs its loads aligned must have the headers copied. */
+    if (error && settings->direct) {
+        settings->direct = false;
+        error = try_count(programs);
+    }
     if (error)
         return error;
-    programs->ethernet[CLOGB_TX] = bpf_program__fd(count->progs.clogb_tx_ether);
-    programs->ethernet[CLOGB_RX] = bpf_program__fd(count->progs.clogb_rx_ether);
-    programs->bare_ip[CLOGB_TX] = bpf_program__fd(count->progs.clogb_tx_ip);
-    programs->bare_ip[CLOGB_RX] = bpf_program__fd(count->progs.clogb_rx_ip);
-    programs->neighbours = bpf_map__fd(count->maps.neighbours);
-    programs->rings = map_memory(count->maps.rings, RINGS_BYTES);
-    programs->sightings = map_memory(count->maps.sightings, SIGHTINGS_BYTES);
-    return programs->rings && programs->sightings ? 0 : -ENOMEM;
+    programs->claims = object_map(programs->count, "claims");
+    programs->transit = object_map(programs->count, "transit");
+    programs->common =
+        map_memory(object_map(programs->count, "commons"), sizeof(struct common_memory));
+    return programs->common && programs_link(programs, 0) ? 0 : -ENOMEM;
 }
 
 static int read_namespace_cookie(__u64 *cookie)
@@ -65,64 +119,88 @@ static int read_namespace_cookie(__u64 *cookie)
     return error;
 }
 
-static int load_trace(struct programs *programs, uint16_t port)
+static int load_trace(struct programs *programs)
 {
-    struct trace_bpf *trace = programs->trace = trace_bpf__open();
+    struct bpf_object *trace = programs->trace = object_open("clogb", trace_bpf, sizeof trace_bpf);
+    struct bpf_program *program = NULL;
     int error;
 
     if (!trace)
         return -errno;
-    trace->rodata->port = port;
-    error = read_namespace_cookie(&trace->rodata->namespace_cookie);
+    error = read_namespace_cookie(&programs->settings.namespace_cookie);
     if (!error)
-        error = bpf_map__reuse_fd(trace->maps.neighbours, programs->neighbours);
+        error = set_settings(programs, trace);
+    for (struct bpf_map *map = NULL; !error && (map = bpf_object__next_map(trace, map));)
+        if (!bpf_map__is_internal(map))
+            error = bpf_map__reuse_fd(map, object_map(programs->count, bpf_map__name(map)));
     if (!error)
-        error = bpf_map__reuse_fd(trace->maps.rings, bpf_map__fd(programs->count->maps.rings));
-    if (!error)
-        error = trace_bpf__load(trace);
-    if (!error)
-        error = trace_bpf__attach(trace);
-    if (!error)
-        programs->transit = bpf_map__fd(trace->maps.transit);
+        error = bpf_object__load(trace);
+    for (size_t i = 0; !error && i < PROGRAMS_TRACEPOINTS; i++) {
+        program = bpf_object__next_program(trace, program);
+        programs->tracepoints[i] = bpf_program__attach(program);
+        error = programs->tracepoints[i] ? 0 : -errno;
+    }
     return error;
 }
 
-static void try_trace(struct programs *programs, uint16_t port)
+static void unload_trace(struct programs *programs)
 {
-    int error = load_trace(programs, port);
+    for (size_t i = 0; i < PROGRAMS_TRACEPOINTS; i++) {
+        bpf_link__destroy(programs->tracepoints[i]);
+        programs->tracepoints[i] = NULL;
+    }
+    bpf_object__close(programs->trace);
+    programs->trace = NULL;
+}
 
+static void try_trace(struct programs *programs)
+{
+    int error = load_trace(programs);
+
+    programs->common->traced = !error;
     if (!error)
         return;
-    trace_bpf__destroy(programs->trace);
-    programs->trace = NULL;
-    snprintf(programs->shortfall, sizeof programs->shortfall,
-             "drops and queues inside this router are not counted, because the eBPF tracepoints "
-             "did not load (%s): %s",
-             strerror(-error),
-             error == -EPERM || error == -EACCES
-                 ? "give clogbd CAP_PERFMON"
-                 : "use Linux 5.19 or later, with BTF at /sys/kernel/btf/vmlinux");
+    unload_trace(programs);
+    why_format(programs->shortfall,
+               "drops inside this router are inferred, because the eBPF tracepoints did not load "
+               "(%s); to count them, %s",
+               strerror(-error),
+               error == -EPERM
+                   ? "give clogbd CAP_PERFMON"
+                   : "use Linux 5.19 or later with CONFIG_BPF_EVENTS and CONFIG_DEBUG_INFO_BTF");
+}
+
+static const char *cure_for(int error)
+{
+    switch (-error) {
+    case EPERM:
+        return "give clogbd CAP_BPF and CAP_NET_ADMIN";
+    case ENOSYS:
+        return "use a kernel with CONFIG_BPF_SYSCALL";
+    case ENOMEM:
+        return "leave more memory free";
+    default:
+        return "the kernel refused them: use Linux 5.12 or later";
+    }
 }
 
 int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE])
 {
-    int error;
+    int processors = libbpf_num_possible_cpus(), error;
 
-    *programs = (struct programs){.transit = -1};
-    randombytes_buf(&programs->salt, sizeof programs->salt);
-    programs->salt |= 1;
-    /* libbpf would print pages about failures that we expect, or explain in one line. */
-    libbpf_set_print(NULL);
-    error = load_count(programs, port);
+    *programs = (struct programs){
+        .tapped = hook_is_tap(),
+        .settings = {.port = port,
+                     .processors = processors > 0 ? (uint32_t)processors : UINT32_MAX}};
+    randombytes_buf(&programs->settings.salt, sizeof programs->settings.salt);
+    programs->settings.salt |= 1;
+    error = load_count(programs);
     if (error) {
         programs_unload(programs);
-        return EXPLAIN(
-            why, error, "cannot load the eBPF counters (%s): %s", strerror(-error),
-            error == -EPERM || error == -EACCES
-                ? "give clogbd CAP_BPF and CAP_NET_ADMIN"
-                : "use Linux 5.12 or later with CONFIG_BPF_SYSCALL, and leave 4 MiB free");
+        return EXPLAIN(why, error, "cannot load the eBPF counters (%s); %s", strerror(-error),
+                       cure_for(error));
     }
-    try_trace(programs, port);
+    try_trace(programs);
 #ifdef __GLIBC__
     malloc_trim(0); /* libbpf has read and freed megabytes of the kernel's type information */
 #endif
@@ -131,11 +209,12 @@ int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE])
 
 void programs_unload(struct programs *programs)
 {
-    if (programs->rings)
-        munmap((void *)programs->rings, RINGS_BYTES);
-    if (programs->sightings)
-        munmap((void *)programs->sightings, SIGHTINGS_BYTES);
-    trace_bpf__destroy(programs->trace);
-    count_bpf__destroy(programs->count);
-    *programs = (struct programs){.transit = -1};
+    for (size_t i = 0; i < EBPF_MAX_LINKS / EBPF_PAGE_LINKS; i++)
+        if (programs->pages[i])
+            munmap((void *)programs->pages[i], PAGE_BYTES);
+    if (programs->common)
+        munmap((void *)programs->common, sizeof(struct common_memory));
+    unload_trace(programs);
+    bpf_object__close(programs->count);
+    *programs = (struct programs){0};
 }

@@ -28,9 +28,10 @@ static void snapshot(struct counters *counters, const char *const *words)
         return;
     }
     printf("{\"small\": %u, \"large\": %u, \"bytes\": %llu, \"dropped\": %u, \"backlog\": %u, "
-           "\"generation\": %u}\n",
+           "\"generation\": %u, \"shaped\": %u, \"witness\": %u}\n",
            taken.packets[CLOGB_SMALL], taken.packets[CLOGB_LARGE], taken.bytes, taken.dropped,
-           taken.backlog_bytes, taken.generation);
+           taken.backlog_bytes, taken.generation, taken.shaped,
+           taken.witnesses[CLOGB_LARGE].fingerprint);
 }
 
 /* attach INTERFACE ethernet|ip */
@@ -40,6 +41,31 @@ static void attach(struct counters *counters, const char *const *words)
 
     counters_attach(counters, if_nametoindex(words[1]), !strcmp(words[2], "ethernet"), why);
     printf("\"%s\"\n", why);
+}
+
+/* detach INTERFACE */
+static void detach(struct counters *counters, const char *const *words)
+{
+    counters_detach(counters, if_nametoindex(words[1]));
+    puts("null");
+}
+
+static void refresh(struct counters *counters, const char *const *words)
+{
+    (void)words;
+    counters_devices_changed(counters);
+    puts("null");
+}
+
+/* witness LINK FINGERPRINT: the total of large packets sent, with that one. */
+static void witness(struct counters *counters, const char *const *words)
+{
+    struct clogb_witness sent = {.fingerprint = number(words[2])};
+
+    if (counters_witness(counters, number(words[1]), CLOGB_LARGE, 0, &sent))
+        printf("%u\n", sent.packets);
+    else
+        puts("null");
 }
 
 /* open LINK INTERFACE ADDRESS */
@@ -86,6 +112,7 @@ static const struct {
 } COMMANDS[] = {
     {"snapshot", snapshot}, {"attach", attach},   {"open", open_link},
     {"close", close_link},  {"stalled", stalled}, {"prefix", prefix},
+    {"detach", detach},     {"refresh", refresh}, {"witness", witness},
 };
 
 static void run(struct counters *counters, char *line)

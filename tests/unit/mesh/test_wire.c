@@ -31,7 +31,8 @@ static size_t write_sample(uint8_t packet[WIRE_SMALL_PACKET])
 
     wire_put_pace(&writer, &(struct wire_pace){PACE_ANSWER | PACE_SYNCED, 22, 130});
     wire_put_report(&writer, &(struct wire_report){7, 0xfffffffd, 1, 2, 3, 4, 5});
-    wire_put_counts(&writer, &(struct wire_counts){6, {7, 8}, 9});
+    wire_put_counts(&writer,
+                    &(struct wire_counts){.generation = 6, .packets = {7, 8}, .dropped = 9});
     struct writer list = wire_begin(&writer);
     for (size_t i = 0; i < 3; i++)
         wire_put_record(&list, &records[i]);
