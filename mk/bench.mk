@@ -24,7 +24,7 @@ $(BUILD)/delay-line: $(BUILD)/obj/tests/bench/arena/delay_line.o
 	$(LINK) -lm
 
 bench-ebpf: bench-tools
-	$(BENCH_PYTHON) tests/bench/ebpf_cost.py
+	$(BENCH_PYTHON) tests/bench/ebpf_cost.py $(EBPF_BENCH)
 
 bench-peers: bench-tools
 	$(ARENA) --jobs $(AT_ONCE) --json $(BUILD)/peers.json $(if $(RECORDINGS),--recordings $(RECORDINGS)) \

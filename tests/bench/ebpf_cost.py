@@ -1,4 +1,6 @@
-"""What counting costs: the time of each eBPF program, and forwarding with clogbd and without."""
+"""What counting costs: the kernel's memory, each program's time, and forwarding throughput.
+
+Arguments choose among the parts: maps, programs, forwarding."""
 from __future__ import annotations
 
 import ctypes
@@ -7,23 +9,27 @@ import os
 import socket
 import statistics
 import struct
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from counters_rig import End, counting, listen, pair, send_udp
+from counters_rig import End, counting, descriptors, listen, pair, send_udp
 from labkit import IPV4, IPV6, TEST_PORT, Lab, Router, wait_until
 
 TARGET_NS = 60
-TARGET_SHARE = 0.95
+TARGET_SHARE = 0.97
+TARGET_KIB, NEIGHBOURS = 256, 8
 ROUNDS = 9
 REPEATS = 500_000
 TRACED_PACKETS = 20_000
 BURSTS, BURST_BYTES, DATAGRAM_BYTES = 600, 56_000, 1400
 SKB_SIZE, SKB_IFINDEX, SKB_GSO_SIZE = 180, 40, 176  # in struct __sk_buff
 TCP_CONGESTION = 13
+PROG_TYPE_TC, TCX_INGRESS, TCX_EGRESS = 3, 46, 47
+PASS_ON = struct.pack("BBhiBBhi", 0xb7, 0, 0, -1, 0x95, 0, 0, 0)  # r0 = -1; exit
 BPFTOOL = "/usr/sbin/bpftool"
 
 Row = tuple[str, float]
@@ -31,10 +37,27 @@ Row = tuple[str, float]
 
 def program(end: End, name: str) -> Any:
     """What bpftool knows about this end's copy of a program."""
-    ids = {int(line.split()[1]) for info in Path(f"/proc/{end.shell.pid}/fdinfo").iterdir()
-           for line in info.read_text().splitlines() if line.startswith("prog_id")}
+    ids = {int(info["prog_id"]) for info in descriptors(end.shell.pid) if "prog_id" in info}
     return next(row for row in json.loads(end.router.run(BPFTOOL, "-j", "prog", "show"))
                 if row["id"] in ids and row["name"] == name)
+
+
+def maps_kib(lab: Lab) -> float:
+    """What the kernel charges for the maps of a router whose neighbours are all counted."""
+    hub, *others = lab.add_routers(NEIGHBOURS + 1)
+    for other in others:
+        lab.wire(hub, other)
+    lab.start()
+    wait_until(lambda: all(hub.link(name).get("counted") for name in hub.interfaces), "counts")
+    assert hub.process
+    ids = {int(info["map_id"]) for info in descriptors(hub.process.pid) if "map_id" in info}
+    maps = {row["id"]: row for row in json.loads(hub.run(BPFTOOL, "-j", "map", "show"))}
+    for outer in [number for number in ids if maps[number]["type"] == "array_of_maps"]:
+        for entry in json.loads(hub.run(BPFTOOL, "-j", "map", "dump", "id", str(outer))):
+            if isinstance(entry["value"], list):
+                ids.add(int.from_bytes(bytes(int(byte, 16) for byte in entry["value"]),
+                                       sys.byteorder))
+    return float(sum(maps[number]["bytes_memlock"] for number in ids)) / 1024
 
 
 def device(end: End) -> Any:
@@ -75,6 +98,9 @@ def time_filters(lab: Lab) -> list[Row]:
                                                   ("IPv6 UDP", IPV6, socket.IPPROTO_UDP, 0),
                                                   ("IPv4 TCP, GSO", IPV4, socket.IPPROTO_TCP, 600)):
             packet = frame(sender, receiver, family, protocol)
+            with counting(sender, receiver):  # a rate at which few packets are witnesses
+                for end, name in ((sender, f"clogb_tx_{kind}"), (receiver, f"clogb_rx_{kind}")):
+                    time_filter(lab, end, name, packet, gso_size, rounds=3)
             with counting(sender, receiver) as counted:
                 for end, name in ((sender, f"clogb_tx_{kind}"), (receiver, f"clogb_rx_{kind}")):
                     rows.append((f"{name}: {about}", time_filter(lab, end, name, packet, gso_size)))
@@ -160,41 +186,78 @@ def mbit(sender: socket.socket, receiver: socket.socket) -> float:
     return 8000 * BURST_BYTES / statistics.quantiles(times_ns, n=20)[0]
 
 
+@contextmanager
+def empty_programs(router: Router) -> Iterator[None]:
+    """Programs that do nothing, under tcx on both sides of each interface: the hooks' own cost."""
+    libbpf = ctypes.CDLL("libbpf.so.1")
+    empty = libbpf.bpf_prog_load(PROG_TYPE_TC, b"empty", b"GPL", PASS_ON, 2, None)
+    with router.inside():
+        links = [libbpf.bpf_link_create(empty, socket.if_nametoindex(name), side, None)
+                 for name in router.interfaces for side in (TCX_INGRESS, TCX_EGRESS)]
+    yield
+    for descriptor in (empty, *links):
+        if descriptor >= 0:  # without tcx, this measures no hook at all
+            os.close(descriptor)
+
+
 def forwarding(lab: Lab, kind: int, offload: bool, ends_count: bool) -> tuple[float, float, float]:
-    """Mbit/s without clogbd and with it in all three routers, and the median ratio. They take
-    turns, so that a change in the machine's speed falls on both."""
+    """Mbit/s without clogbd, and the median shares of that with it in all three routers and with
+    empty programs. They take turns, so that a change in the machine's speed falls on all."""
     a, b, c = lab.line(3, offload=offload)
     for end, other in ((a, c), (c, a)):
         lab.between(end, b).route(end, b, other)
         lab.between(end, b).route(b, end)
     sockets = connect(a, c, kind)
-    without, with_clogbd = [], []
+    without, shares, empty_shares = [], [], []
     for _ in range(ROUNDS):
+        with ExitStack() as hooks:
+            for router in lab.routers if ends_count else [b]:
+                hooks.enter_context(empty_programs(router))
+            with_empty = mbit(*sockets)
         without.append(mbit(*sockets))
+        empty_shares.append(with_empty / without[-1])
         b.start()
         lab.start(config=None if ends_count else "[router]\nebpf = no\n[interface to*]\n")
         wait_until(lambda: all(link.get("counted" if ends_count else "probes_sent")
                                for link in (b.link("to0"), b.link("to2"))), "counts")
-        with_clogbd.append(mbit(*sockets))
+        mbit(*sockets)  # until clogbd has seen the rate, every packet is a witness
+        shares.append(mbit(*sockets) / without[-1])
         for router in lab.routers:
             router.stop()
-    return (statistics.median(without), statistics.median(with_clogbd),
-            statistics.median(ours / plain for ours, plain in zip(with_clogbd, without)))
+    return (statistics.median(without), statistics.median(shares), statistics.median(empty_shares))
 
 
-def main() -> None:
+def show_maps() -> None:
+    with Lab() as lab:
+        kib = maps_kib(lab)
+    print(f"Maps with {NEIGHBOURS} neighbours: {kib:.0f} KiB",
+          f"! target {TARGET_KIB}" if kib > TARGET_KIB else "")
+
+
+def show_programs() -> None:
     for measure in (time_filters, time_tracepoints):
         with Lab() as lab:
             for name, ns in measure(lab):
                 print(f"{name:<36}{ns:5.0f} ns", f"! target {TARGET_NS}" if ns > TARGET_NS else "")
+
+
+def show_forwarding() -> None:
     for name, kind, offload in (("TCP with GSO", socket.SOCK_STREAM, True),
                                 ("TCP without GSO", socket.SOCK_STREAM, False),
                                 ("UDP", socket.SOCK_DGRAM, False)):
-        for ends_count, where in ((True, "all three routers"), (False, "the forwarding router")):
+        for ends_count, where in ((False, "the forwarding router"), (True, "all three routers")):
             with Lab() as lab:
-                without, with_clogbd, share = forwarding(lab, kind, offload, ends_count)
-            print(f"{name}, counted in {where}: {with_clogbd:.0f} of {without:.0f} Mbit/s,",
-                  f"{share:.1%}", f"! target {TARGET_SHARE:.0%}" if share < TARGET_SHARE else "")
+                without, share, empty = forwarding(lab, kind, offload, ends_count)
+            missed = not ends_count and share < TARGET_SHARE
+            print(f"{name}, counted in {where}: {share:.1%} of {without:.0f} Mbit/s;",
+                  f"empty programs {empty:.1%}", f"! target {TARGET_SHARE:.0%}" if missed else "",
+                  flush=True)
+
+
+def main() -> None:
+    parts = {"maps": show_maps, "programs": show_programs, "forwarding": show_forwarding}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":
