@@ -129,13 +129,11 @@ struct common_memory {
     __u64 traced; /* the tracepoints are running */
 };
 
-/* The version counts as the first byte of the prefix. */
+/* The version counts as the first 32 bits of the prefix. */
 union prefix_key {
     struct {
-        __u32 bits;
-        __u8 ip_version;
+        __u32 bits, ip_version;
         __u8 address[16];
-        __u8 unused[3];
     };
     __u64 words[3];
 };

@@ -106,17 +106,13 @@ static __always_inline __u32 *flow_slot(struct common_memory *common, const stru
 
 static __always_inline bool is_transit(const struct head *head)
 {
-    const bool ipv6 = is_ipv6(head);
-    union prefix_key unstored = {.bits = ipv6 ? 8 + 128 : 8 + 32, .ip_version = ipv6 ? 6 : 4}, key;
+    const __u64 *address = (const __u64 *)&head->v6.ip.daddr;
+    union prefix_key key = {.words = {side_by_side(32 + 128, 6), address[0], address[1]}};
     const __u8 *value;
 
-    if (ipv6)
-        __builtin_memcpy(unstored.address, &head->v6.ip.daddr, sizeof head->v6.ip.daddr);
-    else
-        __builtin_memcpy(unstored.address, &head->v4.ip.daddr, sizeof head->v4.ip.daddr);
-#pragma unroll
-    for (int i = 0; i < 3; i++)
-        *(volatile __u64 *)&key.words[i] = unstored.words[i];
+    if (!is_ipv6(head))
+        key = (union prefix_key){
+            .words = {side_by_side(32 + 32, 4), side_by_side(head->v4.ip.daddr, 0)}};
     value = bpf_map_lookup_elem(&transit, &key);
     return value && *value;
 }

@@ -16,7 +16,7 @@ struct prefix_entry {
 
 static bool write_map(int map, const struct ip_prefix *prefix, enum counters_prefix use)
 {
-    union prefix_key key = {.bits = 8U + prefix->length, .ip_version = prefix->address.family};
+    union prefix_key key = {.bits = 32U + prefix->length, .ip_version = prefix->address.family};
     uint8_t transit = use == COUNTERS_TRANSIT;
 
     memcpy(key.address, prefix->address.bytes, sizeof key.address);

@@ -19,6 +19,10 @@
 #include "count.bpf.h"
 #include "trace.bpf.h"
 
+#ifndef SO_NETNS_COOKIE
+#define SO_NETNS_COOKIE 71 /* which musl 1.2.3 lacks */
+#endif
+
 static const size_t PAGE_BYTES = EBPF_PAGE_LINKS * sizeof(struct link_memory);
 
 static void *map_memory(int map, size_t bytes)
