@@ -12,6 +12,8 @@ static const double SUSPECT_CONTRAST = 12, SUSPECT_LOSSES = 2.5, CLEARING_PACKET
 /* Less than this share of the traffic that showed a fault does not test for it. */
 static const double TESTING_LOAD = 0.25;
 static const double PROBES_SEE_FAULT = 3;
+/* After so many readings without counts, a retry could show nothing. */
+static const uint32_t MOST_UNCOUNTED = 8;
 /* The model learns to see as far ahead as it takes to move a route. */
 static const uint64_t LESSON_US = 250 * MILLISECOND;
 static const double LOSSY_FROM = 0.005;
@@ -167,6 +169,9 @@ void belief_observe(struct belief *belief, const struct tuning *tuning,
         observe_traffic(belief, tuning, traffic, congestion->surge_packets_per_s, now_s);
     else
         belief->lost_unloaded += probes.lost;
+    belief->uncounted = reading->counted || traffic.sent > 0 ? 0 : belief->uncounted + 1;
+    if (belief->uncounted == MOST_UNCOUNTED)
+        acquit_traffic(belief, now_s);
     if (traffic.lost > 0)
         belief->cause = find_cause(reading, congestion, now_us);
     observe_probes(belief, tuning, reading, now_s);

@@ -3,6 +3,7 @@
 #include "sim/load/command.h"
 #include "sim/network/command.h"
 #include "sim/paper/command.h"
+#include "sim/switching.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -19,6 +20,7 @@ static const struct command {
     {"load", load_main, "fill a simulated network with connections"},
     {"coverage", paper_main, "learn which servers should hold some content"},
     {"matching", paper_main, "learn which channel to give each user"},
+    {"switching", switching_main, "follow arms whose means jump"},
     {"network", network_main, "run many routers on a simulated network"},
 };
 
