@@ -27,7 +27,7 @@ struct belief {
 
     bool suspect[ARMS];
     double suspect_packets_per_s; /* the traffic that showed the fault */
-    uint32_t uncounted; /* readings in a row that knew nothing of users' packets */
+    uint32_t uncounted;           /* readings in a row that knew nothing of users' packets */
     double lost_unloaded; /* probes since then: if they see a fault, they will see its end */
     enum diagnosis cause; /* of the traffic's latest loss */
 

@@ -1,7 +1,8 @@
 /* `clogb-sim switching`: arms whose means jump, with and without libclogb's tracks.
  *
  * An arm succeeds with the logistic function of its own term plus a weight times its context. The
- * own term is drawn anew now and then, and the context in every round. One arm is played a round. */
+ * own term is drawn anew now and then, and the context in every round. One arm is played a round.
+ */
 #ifndef SIM_SWITCHING_H
 #define SIM_SWITCHING_H
 

@@ -22,8 +22,9 @@ enum {
 struct request {
     const char *topology, *scenario, *recordings[2];
     uint64_t routers, seed, flows;
-    double seconds, from_s, drift, rate, average_packets, average_s;
-    int learner, radio;
+    double seconds, from_s, drift, rate;
+    struct rivalry rivalry;
+    int radio;
     bool json, events, list;
 };
 
@@ -49,13 +50,21 @@ static enum flags_result parse(struct request *request, int argc, char **argv)
          .min = 1, .max = 1e5},
         {"rate", "N", "packets a second in each flow (50, or the scenario's)",
          .number = &request->rate, .min = 0.01, .max = 1e6},
-        {"learner", "NAME", "what judges the links (full)", .choice = &request->learner,
+        {"learner", "NAME", "what judges the links (full)", .choice = &request->rivalry.which,
          .choices = RIVAL_NAMES},
         {"radio", "NAME", "what routers know of radio links (statistics)",
          .choice = &request->radio, .choices = WIFI_NEWS_NAMES},
+        {"without", "FEATURE", "leave this one out of the model",
+         .text = &request->rivalry.without},
+        {"memory", "S", "half-life of the learner's evidence", .number = &request->rivalry.memory_s,
+         .min = 0.01, .max = 1e9},
+        {"surprise", "NATS", "log-likelihood ratio that proves a change",
+         .number = &request->rivalry.surprise, .min = 0.01, .max = 1e9},
+        {"sigma", "X", "radius of the bound", .number = &request->rivalry.sigma, .min = 1e-6,
+         .max = 10},
         {"average-packets", "N", "the moving average's memory (2000)",
-         .number = &request->average_packets, .min = 1, .max = 1e9},
-        {"average-seconds", "S", "the same in time (20)", .number = &request->average_s,
+         .number = &request->rivalry.average_packets, .min = 1, .max = 1e9},
+        {"average-seconds", "S", "the same in time (20)", .number = &request->rivalry.average_s,
          .min = 0.01, .max = 1e9},
         {"events", NULL, "print the routers' logs to stderr", .on = &request->events},
         {"json", NULL, "print one JSON object", .on = &request->json},
@@ -174,10 +183,15 @@ static bool load_recording(const struct request *request, const struct scenario 
 static int simulate(const struct request *request, struct scenario scenario,
                     const struct topology *topology)
 {
-    struct rival rival = rival_make(request->learner, request->average_packets, request->average_s);
+    struct rival rival;
     struct trial trial = {.scenario = &scenario, .topology = topology, .seed = request->seed};
     struct figures figures;
 
+    if (!rival_make(&rival, &request->rivalry)) {
+        flags_complain("network", "no feature is called \"%s\"; `clogbctl model` names them",
+                       request->rivalry.without);
+        return EXIT_USAGE;
+    }
     if (request->seconds > 0 || topology)
         scenario.seconds = request->seconds > 0 ? request->seconds : 60;
     if (request->flows && topology) {
@@ -204,7 +218,8 @@ static int simulate(const struct request *request, struct scenario scenario,
 
 int network_main(int argc, char **argv)
 {
-    struct request request = {.seed = 1, .drift = 0.5, .average_packets = 2000, .average_s = 20};
+    struct request request = {
+        .seed = 1, .drift = 0.5, .rivalry = {.average_packets = 2000, .average_s = 20}};
     enum flags_result parsed = parse(&request, argc, argv);
     struct topology topology;
 

@@ -3,6 +3,7 @@
 #include "base/units.h"
 
 #include <math.h>
+#include <string.h>
 
 const char *const RIVAL_NAMES[] = {"full",           "no-optimism", "no-congestion", "no-sharing",
                                    "moving-average", "counts-only", "frozen",        NULL};
@@ -44,19 +45,34 @@ static void learn_average(struct judge *judge, struct subject *subject,
     belief->loss = 1 - delivery;
 }
 
-struct rival rival_make(int which, double packets, double seconds)
+static void override(double *setting, double value)
 {
-    struct rival rival = {JUDGE_LEARNER, packets, seconds};
-    struct tuning *tuning = &rival.method.tuning;
+    *setting = value > 0 ? value : *setting;
+}
 
+bool rival_make(struct rival *rival, const struct rivalry *rivalry)
+{
+    struct tuning *tuning = &rival->method.tuning;
+    int which = rivalry->which;
+
+    *rival = (struct rival){JUDGE_LEARNER, rivalry->average_packets, rivalry->average_s};
     if (which == NO_OPTIMISM)
         tuning->sigma = NO_RADIUS;
     if (which == NO_CONGESTION)
         tuning->without = 1 << FEATURE_DELAY_RISE | 1 << FEATURE_DELAY_LATELY;
     if (which == MOVING_AVERAGE)
-        rival.method.learn = learn_average;
+        rival->method.learn = learn_average;
     if (which == COUNTS_ONLY)
         tuning->without = UINT32_MAX;
     tuning->frozen = which == FROZEN;
-    return rival;
+    override(&tuning->tracking.memory, rivalry->memory_s);
+    override(&tuning->tracking.surprise, rivalry->surprise);
+    override(&tuning->sigma, rivalry->sigma);
+    for (int feature = 0; feature < FEATURES && rivalry->without; feature++) {
+        if (strcmp(FEATURE_TABLE[feature].name, rivalry->without) == 0) {
+            tuning->without |= UINT32_C(1) << feature;
+            return true;
+        }
+    }
+    return !rivalry->without;
 }

@@ -1,5 +1,5 @@
-/* What the learner is compared with: itself with one part taken out, and an exponential moving
- * average of the same counters. Each is a `struct method` of the judge's. */
+/* What the learner is compared with: itself with a part taken out, the same tracks with no θ, and
+ * an exponential moving average of the same counters. Each is a `struct method` of the judge's. */
 #ifndef CLOGB_SIM_NETWORK_RIVALS_H
 #define CLOGB_SIM_NETWORK_RIVALS_H
 
@@ -14,7 +14,15 @@ struct rival {
     double packets, seconds;
 };
 
-/* `which` counts in RIVAL_NAMES. */
-struct rival rival_make(int which, double packets, double seconds);
+/* Settings that are 0 or NULL stay the rival's own. */
+struct rivalry {
+    int which; /* counts in RIVAL_NAMES */
+    double average_packets, average_s;
+    double memory_s, surprise, sigma;
+    const char *without; /* a feature's name */
+};
+
+/* False if there is no such feature. */
+bool rival_make(struct rival *rival, const struct rivalry *rivalry);
 
 #endif

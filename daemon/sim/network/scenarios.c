@@ -176,10 +176,8 @@ static void build_two_ways(struct stage *stage)
 /* A router passes by: the link to it is new each time, is clean for a while, and fades away. */
 static void pass_by(struct stage *stage)
 {
-    struct clogb_random random;
     struct hop *hop = stage->hop;
 
-    clogb_random_seed(&random, stage->seed);
     do {
         node_unplug(hop);
         node_unplug(hop->back);
@@ -187,7 +185,7 @@ static void pass_by(struct stage *stage)
         set_link(hop, 1);
         node_plug(hop);
         node_plug(hop->back);
-        stage_wait(stage, -amount(stage) * log1p(-clogb_random_uniform(&random)));
+        stage_wait(stage, -amount(stage) * log1p(-clogb_random_uniform(&stage->random)));
         set_link(hop, 0.6);
     } while (stage_wait(stage, 2));
 }
@@ -306,8 +304,8 @@ const struct scenario SCENARIOS[] = {
     {"wifi-fast", "the same, but the direct link carries more than those two",
      .build = wifi_build_shortcut, .amount = -69, .ring = 3, .destination = 1, .bulk = true,
      .seconds = 10},
-    {"wifi-field", "four bulk transfers among ten radios on one channel",
-     .graph = wifi_graph_field, .build = wifi_build_field, .flows = 4, .bulk = true, .seconds = 10},
+    {"wifi-field", "four bulk transfers among ten radios on one channel", .graph = wifi_graph_field,
+     .build = wifi_build_field, .flows = 4, .bulk = true, .seconds = 10},
     {"wifi-fades", "a radio link keeps fading away, beside a slow way round",
      .build = wifi_build_fades, .fault = wifi_fade, .amount = -70, .ring = 3, .destination = 1,
      .packets_per_s = 200, .seconds = 90},
@@ -328,8 +326,8 @@ static void drift_hop(struct stage *stage, uint32_t slot, double delivery)
     double keep = exp(-DRIFT_STEP_S / DRIFT_MEMORY_S);
     double *drift = &stage->drift[slot];
 
-    *drift = keep * *drift +
-             amount(stage) * sqrt(1 - keep * keep) * clogb_random_normal(&stage->world->random);
+    *drift =
+        keep * *drift + amount(stage) * sqrt(1 - keep * keep) * clogb_random_normal(&stage->random);
     delivery = fmin(delivery, BEST_DRIFTING);
     stage->world->hops[slot].is.delivery = delivery / (delivery + (1 - delivery) * exp(-*drift));
 }

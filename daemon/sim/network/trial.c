@@ -173,17 +173,15 @@ static void set_measuring(struct stage *stage, bool measuring)
     }
 }
 
-/* The steps depend on the seed alone, so that every way of judging meets the same ones. */
 static void prepare_players(struct stage *stage, const struct trial *trial)
 {
     const size_t episodes = 200;
-    struct clogb_random random;
 
-    clogb_random_seed(&random, trial->seed + 2);
+    clogb_random_seed(&stage->random, trial->seed + 2);
     for (int i = 0; i < 2 && trial->scenario->generators[i]; i++) {
         bool recorded = trial->recordings[i].count;
         for (size_t episode = 0; episode < episodes && !recorded; episode++)
-            trial->scenario->generators[i](&stage->made[i], &random);
+            trial->scenario->generators[i](&stage->made[i], &stage->random);
         stage->players[i] = (struct player){recorded ? &trial->recordings[i] : &stage->made[i],
                                             stage->world->nodes[0].hops[i], 0};
     }

@@ -48,8 +48,9 @@ struct stage {
     const struct topology *topology;
     struct world *world;
     uint64_t seed;
-    struct hop *hop;   /* that the fault is to strike */
-    struct hop *spare; /* another way into the first flow's destination */
+    struct clogb_random random; /* of what links do, so that every learner meets the same */
+    struct hop *hop;            /* that the fault is to strike */
+    struct hop *spare;          /* another way into the first flow's destination */
     struct steps made[2];
     struct player players[2];
     double *drift;               /* each hop's, in logits; or a radio's, in dB */
