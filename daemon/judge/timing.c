@@ -9,6 +9,9 @@
 static const double FALL_S = 1, RISE_S = 5, LARGEST_RISE_US = 30000;
 /* How fast two cheap clocks drift apart. */
 static const double CLOCK_DRIFT = 200e-6;
+/* Less traffic than this keeps no queue standing. */
+static const double QUEUEING_BITS_PER_S = 500000;
+/* How long a rise is held against a link, and how long its steady delay is averaged. */
 static const double LATELY_S = 2;
 static const double STEADY_S = 2;
 
@@ -37,8 +40,10 @@ static void follow_steady(struct timing *timing, const struct reading *reading, 
     if (seq_ahead(reading->delay_us, timing->least_us) < 0)
         timing->least_us = reading->delay_us;
 
-    double delay_us = fmin(timing->least_round_trip_us / 2 + (reading->delay_us - timing->least_us),
-                           timing->round_trip_us / 2);
+    double delay_us = timing->round_trip_us / 2;
+    if (timing->reverse_bits_per_s > QUEUEING_BITS_PER_S)
+        delay_us = fmin(delay_us,
+                        timing->least_round_trip_us / 2 + (reading->delay_us - timing->least_us));
     timing->steady_us += (delay_us - timing->steady_us) * span_s / (span_s + STEADY_S);
     timing->steady_us = fmax(timing->steady_us, timing->least_round_trip_us / 2);
 }

@@ -10,6 +10,7 @@
 struct timing {
     /* The owner keeps these up to date. */
     double round_trip_us, least_round_trip_us;
+    double reverse_bits_per_s;
     uint64_t late_us; /* so much above the usual delay is too late; 0: nothing is */
 
     bool timed; /* to be cleared when the far clock is another */

@@ -385,6 +385,7 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
         neighbour->subject.kind = link->interface->kind;
         neighbour->subject.timing.round_trip_us = link->meter.rtt_us;
         neighbour->subject.timing.least_round_trip_us = link->meter.least_rtt_us;
+        neighbour->subject.timing.reverse_bits_per_s = link->meter.reverse_bits_per_s;
         neighbour->subject.timing.late_us = mesh->station.settings.late_ms * MILLISECOND;
         judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
         link->hints = judge_hints(&neighbour->subject);
