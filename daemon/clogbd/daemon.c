@@ -1,5 +1,6 @@
 #include "clogbd/daemon.h"
 
+#include "clogbd/asymmetry.h"
 #include "clogbd/floor.h"
 #include "clogbd/forwarding.h"
 #include "clogbd/identity.h"
@@ -47,6 +48,7 @@ struct daemon {
     struct forwarding *forwarding;
     struct radios radios;
     struct uplinks *uplinks;
+    struct asymmetry asymmetry;
     struct problems_logged logged;
     struct stop stop;
     bool beside_released; /* some router of the network runs the first release */
@@ -114,6 +116,11 @@ static bool on_witness(void *context, uint32_t link, enum clogb_size_class size,
                        struct clogb_witness *witness)
 {
     return counters_witness(((struct daemon *)context)->counters, link, size, mark_ns, witness);
+}
+
+static uint32_t on_received(void *context, uint32_t link)
+{
+    return counters_received(((struct daemon *)context)->counters, link);
 }
 
 static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
@@ -194,6 +201,7 @@ static void on_facts(void *context, struct control_facts *facts)
         problems_add_uncounted(facts, "no-ebpf", "without eBPF, links are judged by",
                                daemon->no_counters);
     uplinks_report(daemon->uplinks, facts);
+    asymmetry_report(&daemon->asymmetry, facts);
     identity_report(daemon->identity, facts);
     interfaces_report(daemon->interfaces, facts);
     forwarding_report_filters(daemon->forwarding, facts);
@@ -373,6 +381,7 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         .link_close = on_link_close,
         .snapshot = daemon->counters ? on_snapshot : NULL,
         .witness = on_witness,
+        .received = daemon->counters ? on_received : NULL,
         .route = on_route,
         .commit = on_commit,
         .behind = on_behind,
@@ -485,6 +494,7 @@ static void do_chores(struct daemon *daemon, uint64_t now_us)
     interfaces_review(daemon->interfaces, daemon->mesh, now_us);
     interfaces_tick(daemon->interfaces, now_us);
     radios_tick(&daemon->radios, daemon->devices, daemon->mesh);
+    asymmetry_tick(&daemon->asymmetry, daemon->mesh, counters_refused(daemon->counters), now_us);
     routing_tick(daemon->routing, daemon->mesh, now_us);
     on_facts(daemon, &facts);
     problems_log(&daemon->logged, &facts);

@@ -6,7 +6,7 @@ enum {
     MOST_MOVES = 16, /* that one batch reports on */
 };
 
-/* Prefixes that went the same way as the first. */
+/* Prefixes that went the same way as the first, for the same cause. */
 struct move {
     struct route_change first;
     size_t count;
@@ -14,14 +14,22 @@ struct move {
 
 static void note_move(struct move *moves, const struct route_change *change)
 {
+    struct move *alike = NULL;
+
     for (struct move *move = moves; move < moves + MOST_MOVES; move++) {
         if (!move->count)
             move->first = *change;
-        if (move->first.from == change->from && move->first.to == change->to) {
-            move->count++;
-            return;
-        }
+        if (move->first.from != change->from || move->first.to != change->to)
+            continue;
+        alike = move;
+        if (move->first.cause == change->cause)
+            break;
     }
+    if (!alike)
+        return;
+    alike->count++;
+    if (alike->first.cause != change->cause)
+        alike->first.cause = "several changes at once";
 }
 
 static void describe_side(const struct peer *peer, const char **neighbour, const char **interface,
@@ -35,10 +43,19 @@ static void describe_side(const struct peer *peer, const char **neighbour, const
     snprintf(text, CAUSE_SIZE, "%s on %s", *neighbour, *interface);
 }
 
-static void tell_move(struct events *events, const struct cause *cause, const struct move *move)
+static const char *cause_of(const struct route_change *change)
+{
+    if (change->cause)
+        return change->cause;
+    if (!change->from)
+        return "it came within reach";
+    return change->to ? "the best path changed" : "its next hop has no way there";
+}
+
+static void tell_move(struct events *events, const struct move *move)
 {
     struct mesh_event event = {.kind = MESH_EVENT_ROUTE,
-                               .cause = move->first.from ? cause->text : cause->gain,
+                               .cause = cause_of(&move->first),
                                .prefix = *move->first.prefix,
                                .prefix_count = move->count};
     char example[IP_TEXT_SIZE], more[IP_TEXT_SIZE] = "", from[CAUSE_SIZE], to[CAUSE_SIZE];
@@ -80,7 +97,7 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
         host->commit(host->context);
     for (const struct move *move = moves; move < moves + MOST_MOVES && move->count; move++) {
         moved += move->first.from && move->first.to;
-        tell_move(events, &paths->routes.cause, move);
+        tell_move(events, move);
     }
     return moved;
 }

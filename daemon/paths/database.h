@@ -51,6 +51,7 @@ struct prefix {
     bool pressed;        /* its hold on the origin (gateways.h) is running out, */
     uint32_t pressed_ms; /* since then */
     uint32_t found_s;    /* when it last had no origin */
+    uint32_t cause;      /* of the change that is due: see cause.h; or 0 */
     uint32_t announcers; /* the first of their records, or NONE */
     uint32_t origin;     /* the chosen one, or NONE */
     uint32_t target;     /* of its own, once it has needed one; or NONE */

@@ -1,8 +1,6 @@
 #include "paths/paths.h"
 
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 int paths_init(struct paths *paths, const struct paths_options *options, uint64_t now_us)
 {
@@ -29,6 +27,7 @@ void paths_free(struct paths *paths)
     free(paths->origin.prefixes);
     free(paths->origin.weights);
     table_free(&paths->order.targets);
+    cause_free(&paths->routes.cause);
     families_free(&paths->families);
     gateways_free(&paths->gateways);
     spf_free_graph(&paths->routes.graph);
@@ -52,11 +51,9 @@ void paths_remove_peer(struct paths *paths, struct peer *peer)
 
 static void drop_peer(struct paths *paths, struct peer *peer, const char *why)
 {
-    struct cause *cause = &paths->routes.cause;
-
-    snprintf(cause->text, CAUSE_SIZE, "neighbour %s on %s: %s", peer->is.name,
-             peer->is.interface_name, why);
-    memcpy(cause->gain, cause->text, CAUSE_SIZE);
+    prefixes_blame_link(paths, peer->number,
+                        cause_say(&paths->routes.cause, "neighbour %s on %s: %s", peer->is.name,
+                                  peer->is.interface_name, why));
     flood_stop(&peer->flood);
     order_drop_peer(&paths->order, peer);
     routes_outdate(&paths->routes, HASTE_URGENT);

@@ -1,7 +1,5 @@
 #include "paths/state.h"
 
-#include <stdio.h>
-
 /* How closely a hold on an origin is timed. */
 static const uint64_t REVIEW_US = 50 * MILLISECOND;
 
@@ -23,7 +21,7 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
     if (!prefix->id)
         return;
     struct way way = gateways_choose(paths, slot);
-    uint32_t origin = way.origin;
+    uint32_t origin = way.origin, left = prefix->origin;
     uint32_t leader = origin == NONE ? NONE : router_at(database, origin)->target;
     bool apart = leader != NONE && way.link != target_at(&paths->order, leader)->wanted;
 
@@ -33,6 +31,12 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
         prefix->target = order_add(&paths->order, prefix->id);
     paths->order.changed |= origin != prefix->origin;
     prefix->origin = origin;
+    if (way.link != (prefix->link < MESH_MAX_NEIGHBOURS ? prefix->link : NONE) ||
+        bitset_has(&paths->gateways.held, slot))
+        cause_blame(&paths->routes.cause, families_tree(paths, prefix->prefix.address.family),
+                    database, prefix, left);
+    else if (way.link != NONE)
+        prefix->cause = 0;
     if (prefix->target == NONE)
         prefix->follows = leader;
     else
@@ -93,15 +97,26 @@ void prefixes_inherit(struct paths *paths)
     paths->order.changed = true;
 }
 
+void prefixes_blame_link(struct paths *paths, uint32_t link, uint32_t cause)
+{
+    for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (prefix->id && prefix->link == link)
+            prefix->cause = cause;
+    }
+}
+
 void prefixes_refilter(struct paths *paths)
 {
+    uint32_t cause = 0;
+
     for (uint32_t slot = 0; slot < paths->database.prefixes.slots; slot++) {
         struct prefix *prefix = prefix_at(&paths->database, slot);
         if (prefix->id && prefix->accepted != accepts(paths, prefix)) {
             prefix->accepted = !prefix->accepted;
             paths->order.changed = true;
-            snprintf(prefix->accepted ? paths->routes.cause.gain : paths->routes.cause.text,
-                     CAUSE_SIZE, "the filter changed");
+            cause = cause ? cause : cause_say(&paths->routes.cause, "the filter changed");
+            prefix->cause = cause;
         }
     }
 }
@@ -217,8 +232,11 @@ bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_ch
         if (!prefix->id)
             continue;
         uint32_t link = link_for(paths, prefix);
-        *change = (struct route_change){&prefix->prefix, peer_at(paths, prefix->link),
-                                        peer_at(paths, link), link == LINK_REFUSED};
+        *change = (struct route_change){.prefix = &prefix->prefix,
+                                        .from = peer_at(paths, prefix->link),
+                                        .to = peer_at(paths, link),
+                                        .refuse = link == LINK_REFUSED};
+        change->cause = cause_text(&paths->routes.cause, prefix->cause);
         if (link == prefix->link && !(change->to && change->to->readdressed))
             continue;
         /* The host may have a route that it should not: a refusal, or an earlier run's to a prefix

@@ -23,7 +23,8 @@ struct prefixes {
 struct route_change {
     const struct ip_prefix *prefix;
     const struct peer *from, *to;
-    bool refuse; /* with no `to`: the packets are not to take a shorter prefix */
+    bool refuse;       /* with no `to`: the packets are not to take a shorter prefix */
+    const char *cause; /* NULL if it is not known; it lasts until the paths next change */
 };
 
 /* After a change to the prefix's target, or to the tree. */
@@ -39,6 +40,8 @@ uint32_t prefixes_share(struct paths *paths, uint64_t id);
 void prefixes_adopt(struct paths *paths, const struct ip_prefix *prefix);
 /* An earlier run's routes are about to go, and may have been for any prefix. */
 void prefixes_inherit(struct paths *paths);
+/* Gives that cause (cause.h) to the prefixes that are routed over the link. */
+void prefixes_blame_link(struct paths *paths, uint32_t link, uint32_t cause);
 void prefixes_refilter(struct paths *paths);
 /* With a cursor that starts at 0, and until it returns false. */
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);

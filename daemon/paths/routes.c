@@ -30,7 +30,7 @@ static void note_change(struct paths *paths, uint32_t slot, const struct record 
     if (record->traits != before->traits || record->spare_weight != before->spare_weight) {
         bool usual = before->withdrawn && !(record->traits & ~TRAIT_KNOWN);
         routes_outdate(&paths->routes, usual ? HASTE_ROUTINE : HASTE_URGENT);
-        cause_traits(&paths->routes.cause, &paths->database, record, before);
+        cause_note(&paths->routes.cause, &paths->database, slot, before);
     } else if (record_type(record) == RECORD_ROUTER && before->withdrawn) {
         routes_outdate(&paths->routes, HASTE_ROUTINE);
     }
@@ -38,13 +38,13 @@ static void note_change(struct paths *paths, uint32_t slot, const struct record 
         (record->weight == before->weight && record->withdrawn == before->withdrawn))
         return;
     if (record_type(record) == RECORD_PREFIX) {
-        cause_prefix(&paths->routes.cause, &paths->database, record);
         prefixes_note_record(paths, record_subject(record));
+        cause_prefix(&paths->routes.cause, &paths->database, record);
         return;
     }
     bool worse = !before->withdrawn && (record->withdrawn || record->weight > before->weight);
     routes_outdate(&paths->routes, record->urgent && worse ? HASTE_URGENT : HASTE_ROUTINE);
-    cause_note(&paths->routes.cause, &paths->routes.tree, &paths->database, slot, before);
+    cause_note(&paths->routes.cause, &paths->database, slot, before);
 }
 
 void routes_store(struct paths *paths, uint32_t slot, const struct wire_record *record,
@@ -88,6 +88,15 @@ void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wir
         routes_outdate(routes, HASTE_AWAITED);
 }
 
+/* A neighbour that is restarting is no better reached by way of another. */
+static bool stays_direct(const struct paths *paths, const struct router *router)
+{
+    uint32_t link = target_at(&paths->order, router->target)->wanted;
+    const struct peer *peer = link == NONE ? NULL : paths->peers.all[link];
+
+    return peer && peer->router_id == router->id && router->traits & TRAIT_AWAY;
+}
+
 /* `hops` gives our link for each router that may be a first hop. */
 static void want_routers(struct paths *paths, const uint32_t *hops)
 {
@@ -113,7 +122,8 @@ static void want_routers(struct paths *paths, const uint32_t *hops)
                 router->target = order_add(&paths->order, router->id);
         }
         uint32_t first = slot < tree->count ? tree->nodes[slot].first_hop : NONE;
-        if (router->target != NONE)
+        if (router->target != NONE &&
+            (first == NONE || first == slot || !stays_direct(paths, router)))
             order_want(&paths->order, router->target, first == NONE ? NONE : hops[first],
                        slot == database->self);
     }
@@ -196,8 +206,7 @@ void routes_compute(struct paths *paths)
     want_routers(paths, hops);
     for (uint32_t slot = 0; slot < database->prefixes.slots; slot++)
         prefixes_aim(paths, slot);
-    cause_conclude(&routes->cause, &routes->tree, database,
-                   paths->order.waiting || paths->order.changed);
+    cause_conclude(&routes->cause, &routes->tree);
 }
 
 static bool all_synced(const struct peers *peers)

@@ -21,8 +21,8 @@ static const struct prefix *longest_match(const struct database *database,
     return best;
 }
 
-static void trace(const struct paths *paths, const struct spf_tree *tree, uint32_t router,
-                  struct mesh_path *path)
+static void trace(const struct paths *paths, const struct spf_tree *tree,
+                  const struct prefix *prefix, uint32_t router, struct mesh_path *path)
 {
     const struct spf_node *end = &tree->nodes[router], *node;
     size_t hops = 0;
@@ -30,7 +30,7 @@ static void trace(const struct paths *paths, const struct spf_tree *tree, uint32
     for (node = end; node->parent != NONE; node = &tree->nodes[node->parent])
         hops++;
     path->hop_count = min_size(hops, MESH_MAX_HOPS);
-    path->weight = end->distance;
+    path->weight = spf_weight_to(tree, &paths->database, prefix, router);
     path->delivery = 1;
     for (node = end; hops--; node = &tree->nodes[node->parent]) {
         struct mesh_edge *edge = &path->hops[min_u64(hops, MESH_MAX_HOPS - 1)];
@@ -85,8 +85,9 @@ static int find_runner_up(const struct paths *paths, const struct spf_tree *tree
 
         uint32_t origin = spf_nearest(&detour, &paths->database, prefix);
         if (origin != NONE && origin != paths->database.self &&
-            (!runner_up->hop_count || spf_distance(&detour, origin) < runner_up->weight))
-            trace(paths, &detour, origin, runner_up);
+            (!runner_up->hop_count ||
+             spf_weight_to(&detour, &paths->database, prefix, origin) < runner_up->weight))
+            trace(paths, &detour, prefix, origin, runner_up);
     }
     bitset_clear(&avoid);
     spf_free_tree(&detour);
@@ -121,7 +122,19 @@ int why_explain(const struct paths *paths, const struct ip_address *address,
     if (choice->local)
         return 0;
     choice->share_count = why_shares(paths, prefix, choice->shares);
-    trace(paths, tree, prefix->origin, &choice->chosen);
+
+    /* A prefix that is held may have left the tree. */
+    struct spf_tree held = {.family = address->family};
+    choice->held =
+        bitset_has(&paths->gateways.held, table_find(&paths->database.prefixes, prefix->id));
+    if (choice->held && prefix->link < MESH_MAX_NEIGHBOURS &&
+        families_search(paths, &held, paths->peers.all[prefix->link]) == 0 &&
+        spf_distance(&held, prefix->origin) != SPF_UNREACHABLE)
+        tree = &held;
+    trace(paths, tree, prefix, prefix->origin, &choice->chosen);
     try_parallel_links(paths, choice);
-    return find_runner_up(paths, tree, prefix, &choice->runner_up);
+
+    int error = find_runner_up(paths, tree, prefix, &choice->runner_up);
+    spf_free_tree(&held);
+    return error;
 }

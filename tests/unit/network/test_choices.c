@@ -5,7 +5,9 @@
 #include "sim/network/churn.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     MOST = 8,
@@ -295,6 +297,86 @@ TEST(a_gateway_may_announce_at_a_weight)
     testbed_finish(site.world);
 }
 
+TEST(why_says_that_a_gateway_is_held)
+{
+    struct site site = site_of(4);
+    struct mesh_choice choice;
+
+    set_cost(site.used, 100);
+    world_run(site.world, SECOND);
+    assert_int_equal(
+        mesh_why(site.world->nodes[0].mesh, &(struct ip_address){IP_V4, {192, 0, 2, 1}}, &choice),
+        0);
+    assert_true(choice.held);
+    assert_string_equal(choice.chosen.interface_name, site.used->interface.name);
+    assert_true(choice.runner_up.weight < choice.chosen.weight);
+    testbed_finish(site.world);
+}
+
+struct journal {
+    size_t moves;
+    char causes[MOST][128]; /* for each destination that an event named */
+};
+
+static void keep_cause(struct node *node, const struct mesh_event *event)
+{
+    struct journal *journal = node->world->context;
+
+    if (node->number || event->kind != MESH_EVENT_ROUTE)
+        return;
+    journal->moves++;
+    snprintf(journal->causes[table_destination(node->world, &event->prefix)],
+             sizeof(*journal->causes), "%s", event->cause);
+}
+
+TEST(routes_that_move_together_keep_their_own_causes)
+{
+    struct topology topology;
+    struct journal journal = {0};
+
+    /* Router 0 reaches 2 and 4 by 1, and has dearer ways to both by 3. */
+    graph_ring(&topology, 6, 1);
+    graph_join(&topology, 1, 4);
+    graph_join(&topology, 0, 3);
+
+    struct world *world = testbed_start(&topology, 1);
+    set_cost(world_hop(world, 0, 5), 50);
+    set_cost(world_hop(world, 0, 3), 15);
+    world_run(world, 20 * SECOND);
+    world->context = &journal;
+    world->on_event = keep_cause;
+    world_hop(world, 1, 4)->interface.drained = true;
+    set_cost(world_hop(world, 1, 2), 300);
+    world_run(world, SECOND);
+    assert_non_null(strstr(journal.causes[2], "link r1 > r2 delivers"));
+    assert_string_equal(journal.causes[4], "link r1 > r4 is drained");
+    testbed_finish(world);
+}
+
+TEST(a_neighbours_restart_moves_its_transit_away_and_back_and_nothing_else)
+{
+    struct world *world = testbed_ring(5);
+    struct node *neighbour = &world->nodes[1];
+    struct journal journal = {0};
+    struct flow flow;
+
+    testbed_flow(world, &flow, 0, 1);
+    world_run(world, 10 * SECOND);
+    world->context = &journal;
+    world->on_event = keep_cause;
+    neighbour->settings.no_transit = neighbour->settings.restarting = true;
+    node_apply(neighbour);
+    world_run(world, 300 * MILLISECOND);
+    node_kill(neighbour);
+    world_run(world, 400 * MILLISECOND);
+    neighbour->settings.no_transit = neighbour->settings.restarting = false;
+    node_start(neighbour);
+    world_run(world, 10 * SECOND);
+    assert_int_equal(journal.moves, 2);
+    assert_int_equal(testbed_lost(world, &flow), 0);
+    testbed_finish(world);
+}
+
 static bool is_symmetric(const struct world *world)
 {
     struct hop *there[TESTBED_MOST_ROUTERS], *back[TESTBED_MOST_ROUTERS];
@@ -342,6 +424,9 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_gateway_that_withdraws_is_left_at_once),
         cmocka_unit_test(a_large_gain_must_last),
         cmocka_unit_test(a_gateway_may_announce_at_a_weight),
+        cmocka_unit_test(why_says_that_a_gateway_is_held),
+        cmocka_unit_test(routes_that_move_together_keep_their_own_causes),
+        cmocka_unit_test(a_neighbours_restart_moves_its_transit_away_and_back_and_nothing_else),
         cmocka_unit_test(both_directions_agree_between_equal_paths_and_always_if_one_router_asks),
     };
 
