@@ -36,13 +36,12 @@ enum {
     STALL_TICKS = 8,
 };
 
+/* The rest of a flow's state. */
 enum {
     OPENING = 1,
     WATCHED = 2, /* we opened it, and the far end can be asked again */
     ASKED = 4,
     REPLIED = 8,
-    GAP_IN = 16,
-    GAP_OUT = 32,
     RECEIVING = 64, /* receive_next is known */
 };
 
@@ -196,15 +195,16 @@ static __always_inline void begin(struct flow *flow, __u32 tag, struct packet *p
 }
 
 static __always_inline void lose(struct flow *flow, struct packet *packet, struct flow_totals *sums,
-                                 __u32 size, __u16 gap, __u32 gap_end)
+                                 bool grave, __u16 gap, __u32 gap_end)
 {
     sums->repeats++;
     if (flow->segments < EARLY_SEGMENTS) {
         flow->segments++;
         sums->early_segments++;
-        packet->news |= 1 << FLOW_REPEATED;
+        /* With nothing heard, the server may be gone. It is a loss once the gap fills. */
+        packet->news |= (__u32)!flow->unheard << FLOW_REPEATED;
     }
-    if (size > LARGE_SEGMENT && !(flow->state & (GAP_IN | GAP_OUT))) {
+    if (grave && !(flow->state & (FLOW_GAP_IN | FLOW_GAP_OUT))) {
         flow->state |= gap;
         flow->gap_end = gap_end;
         packet->news |= 1 << FLOW_GAPPED;
@@ -216,6 +216,8 @@ static __always_inline void acknowledge(struct flow *flow, struct packet *packet
     if (flow->state & gap && !after(flow->gap_end, bpf_ntohl(packet->header.ack))) {
         flow->state &= (__u16)~gap;
         packet->news |= 1 << FLOW_FILLED;
+        if (gap == FLOW_GAP_OUT && flow->segments < EARLY_SEGMENTS)
+            packet->news |= 1 << FLOW_REPEATED;
     }
 }
 
@@ -237,7 +239,7 @@ static __always_inline void send_segment(struct flow *flow, struct packet *packe
 {
     __u32 seq = bpf_ntohl(packet->header.seq), end = seq + packet->payload;
 
-    acknowledge(flow, packet, GAP_IN);
+    acknowledge(flow, packet, FLOW_GAP_IN);
     if (!packet->payload)
         return;
     if (after(end, flow->send_next)) {
@@ -246,7 +248,8 @@ static __always_inline void send_segment(struct flow *flow, struct packet *packe
         flow->state |= ASKED;
         count_early(flow, packet, sums);
     } else if (packet->payload > 1) { /* a keep-alive may repeat one byte */
-        lose(flow, packet, sums, packet->payload, GAP_OUT, seq + 1);
+        lose(flow, packet, sums, packet->payload > LARGE_SEGMENT || flow->unheard, FLOW_GAP_OUT,
+             seq + 1);
         packet->news |= (__u32)(flow->unheard > 0) << FLOW_STALLED;
     }
     flow->unheard = 1;
@@ -258,13 +261,14 @@ static __always_inline void receive_segment(struct flow *flow, struct packet *pa
 {
     __u32 seq = bpf_ntohl(packet->header.seq), end = seq + packet->payload;
 
-    acknowledge(flow, packet, GAP_OUT);
+    acknowledge(flow, packet, FLOW_GAP_OUT);
     if (packet->header.flags & (TCP_SYN | TCP_FIN))
         end++;
     if (flow->state & RECEIVING && !after(end, flow->receive_next))
         return;
     if (flow->state & RECEIVING && after(seq, flow->receive_next))
-        lose(flow, packet, sums, seq - flow->receive_next, GAP_IN, flow->receive_next + 1);
+        lose(flow, packet, sums, seq - flow->receive_next > LARGE_SEGMENT, FLOW_GAP_IN,
+             flow->receive_next + 1);
     flow->receive_next = end;
     flow->state |= RECEIVING;
     if (!packet->payload)

@@ -18,7 +18,7 @@ enum flow_news {
     FLOW_REFUSED,  /* or a reset */
     FLOW_REPEATED, /* one of a flow's first segments was lost, either way */
     FLOW_STALLED,  /* it sends again, and has heard nothing */
-    FLOW_GAPPED,   /* a large segment is missing, either way */
+    FLOW_GAPPED,   /* a large segment is missing, either way, or any that it waits on */
     FLOW_FILLED,   /* and has got through */
 };
 
@@ -49,6 +49,11 @@ struct flow_settings {
         __u32 link_header_size;
         __be32 near, near_mask; /* the modem's own subnet, which says nothing of the Internet */
     } uplinks[FLOWS_MAX_UPLINKS];
+};
+
+enum {
+    FLOW_GAP_IN = 16,
+    FLOW_GAP_OUT = 32,
 };
 
 struct flow {

@@ -57,11 +57,18 @@ uint64_t forwarding_due_us(const struct forwarding *forwarding)
     return forwarding->due_us;
 }
 
+static bool is_uplink(const struct forwarding_needs *given, const struct device *device)
+{
+    return device && uplink_config_find(&given->config->uplink, device->name);
+}
+
 static bool stays_loose(void *context, uint32_t index)
 {
     const struct forwarding_needs *given = context;
 
-    return given->config->rp_filter == CONFIG_RP_LOOSEN && interfaces_has(given->interfaces, index);
+    return given->config->rp_filter == CONFIG_RP_LOOSEN &&
+           (interfaces_has(given->interfaces, index) ||
+            is_uplink(given, devices_find(given->devices, index)));
 }
 
 static void check_filter(struct forwarding *forwarding, const struct device *device)
@@ -100,9 +107,10 @@ bool forwarding_check(struct forwarding *forwarding)
     rp_filter_restore(forwarding->rp_filter, given->devices, stays_loose, given);
     forwarding->filter_count = 0;
     for (const struct device *each = NULL; (each = devices_next(given->devices, each));) {
-        if (!interfaces_has(given->interfaces, each->index))
+        bool meshed = interfaces_has(given->interfaces, each->index);
+        if (!meshed && !is_uplink(given, each))
             continue;
-        for (size_t i = 0; i < IP_FAMILIES; i++) {
+        for (size_t i = 0; meshed && i < IP_FAMILIES; i++) {
             if (interfaces_carry(given->interfaces, each->index, family_at(i)) &&
                 !forwards(each, family_at(i)))
                 lacks |= family_bit(family_at(i));

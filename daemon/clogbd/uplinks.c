@@ -116,12 +116,12 @@ struct asked {
     const struct conntrack_entry *entry;
 };
 
-static uint64_t heard_us(void *context)
+static struct vitals vitals_of(void *context)
 {
     const struct asked *asked = context;
     const struct conntrack_entry *entry = asked->entry;
 
-    return flows_heard_us(asked->flows, &entry->connection, &entry->local, entry->local_port);
+    return flows_vitals(asked->flows, &entry->connection, &entry->local, entry->local_port);
 }
 
 static bool has_address(const struct device *device, const struct ip_address *address)
@@ -141,7 +141,7 @@ static enum fate on_connection(void *context, const struct conntrack_entry *entr
     if (!entry->translated &&
         !has_address(steering_device(&uplinks->steering, connection->uplink), &connection->source))
         return FATE_KEEP;
-    return chooser_fate(chooser_for(uplinks, &connection->source), connection, heard_us,
+    return chooser_fate(chooser_for(uplinks, &connection->source), connection, vitals_of,
                         &(struct asked){uplinks->flows, entry}, process_now_us());
 }
 

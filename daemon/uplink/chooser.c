@@ -31,7 +31,8 @@ struct chooser {
     struct plan plan;
     uint32_t weight;
     uint64_t now_us;
-    unsigned silent; /* a bit for each uplink and protocol whose connections may be ended */
+    uint64_t narrow_us; /* when next to look for connections that large packets have stuck */
+    unsigned silent;    /* a bit for each uplink and protocol whose connections may be ended */
 
     /* What has been told. */
     const char *diagnoses[UPLINK_MAX];
@@ -113,9 +114,7 @@ static const struct diagnosis_words *diagnose(const struct way *way, const char 
     case TROUBLE_NO_ROUTE:
         return &NO_ROUTE;
     case TROUBLE_NO_ANSWER:
-        return way->heard_us[ASK_PING] > way->down_us && !way->revivals && !way->strikes[ASK_PING]
-                   ? &NO_TRAFFIC
-                   : &NO_ANSWER;
+        return way->only_pings ? &NO_TRAFFIC : &NO_ANSWER;
     case TROUBLE_LARGE_PACKETS:
         return &LARGE_PACKETS;
     default:
@@ -242,6 +241,10 @@ struct chooser_needs chooser_run(struct chooser *chooser, uint64_t now_us)
         if (!*way->settings.name)
             continue;
         way_run(way, chooser->judge, now_us);
+        if (way_trouble(way, now_us) == TROUBLE_LARGE_PACKETS && now_us >= chooser->narrow_us) {
+            chooser->narrow_us = now_us + END_AFTER_US;
+            inquiry->faulted = true;
+        }
         silent |= (unsigned)(is_silent(way, true, now_us) | is_silent(way, false, now_us) << 1)
                   << 2 * uplink;
     }
@@ -267,13 +270,15 @@ const struct plan *chooser_plan(const struct chooser *chooser)
 }
 
 enum fate chooser_fate(struct chooser *chooser, const struct connection *connection,
-                       uint64_t (*heard_us)(void *context), void *context, uint64_t now_us)
+                       struct vitals (*vitals_of)(void *context), void *context, uint64_t now_us)
 {
     const struct way *way = &chooser->inquiry.ways[connection->uplink];
     bool tcp = connection->protocol == IPPROTO_TCP, failed = way->down || !way->settings.routed;
     enum fate end = tcp && connection->answered ? FATE_END : FATE_MOVE;
+    bool narrow = way_trouble(way, now_us) == TROUBLE_LARGE_PACKETS;
 
-    if (!failed && !plan_shuns(&chooser->plan, connection->uplink, &connection->destination))
+    if (!failed && !narrow &&
+        !plan_shuns(&chooser->plan, connection->uplink, &connection->destination))
         return FATE_KEEP;
 
     const struct uplink_rule *rule = plan_rule_for(chooser->rules, chooser->rule_count, connection);
@@ -281,6 +286,11 @@ enum fate chooser_fate(struct chooser *chooser, const struct connection *connect
         return FATE_KEEP;
     if (failed)
         return !connection->answered || is_silent(way, tcp, now_us) ? end : FATE_KEEP;
+
+    if (narrow) {
+        struct vitals vitals = vitals_of(context);
+        return vitals.gapped && now_us >= vitals.heard_us + END_AFTER_US ? end : FATE_KEEP;
+    }
 
     /* A prefix is a guess. Only a fault of its own destination takes a connection away. */
     const struct destination destination = {connection->destination, tcp ? ASK_TCP : ASK_UDP,
@@ -293,7 +303,9 @@ enum fate chooser_fate(struct chooser *chooser, const struct connection *connect
         return FATE_KEEP;
     if (!connection->answered)
         return FATE_MOVE;
-    return fault->proven && heard_us(context) < fault->since_us + STRAGGLERS_US ? end : FATE_KEEP;
+    return fault->proven && vitals_of(context).heard_us < fault->since_us + STRAGGLERS_US
+               ? end
+               : FATE_KEEP;
 }
 
 uint32_t chooser_choice(const struct chooser *chooser, const struct ip_address *address,
@@ -347,7 +359,7 @@ bool chooser_view(const struct chooser *chooser, uint32_t uplink, const struct i
         .drained = way->settings.drained,
         .share = (double)plan->shares[uplink] / UPLINK_SHARES,
         .loss = way->down || !way->settings.routed ? 1 : way->subject.belief.loss,
-        .rtt_us = known(way->pings.mean_us > 0 ? way->pings.mean_us : way->handshakes.mean_us),
+        .rtt_us = known(way_round_trip_us(way)),
         .bits_per_s = way->width.bits_per_s,
         .width_bits_per_s = known(width_known(&way->width, now_us)),
         .connections = way->opened,

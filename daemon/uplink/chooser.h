@@ -63,9 +63,9 @@ void chooser_probed(struct chooser *chooser, uint32_t probe, bool refused, uint6
 struct chooser_needs chooser_run(struct chooser *chooser, uint64_t now_us);
 
 const struct plan *chooser_plan(const struct chooser *chooser);
-/* Of a connection that was opened from inside. `heard_us` gives when it last received, or 0. */
+/* Of a connection that was opened from inside. Its vitals are asked for only if needed. */
 enum fate chooser_fate(struct chooser *chooser, const struct connection *connection,
-                       uint64_t (*heard_us)(void *context), void *context, uint64_t now_us);
+                       struct vitals (*vitals_of)(void *context), void *context, uint64_t now_us);
 /* The first choice, or NONE, and the rule that asks for it, or NULL. Only rules that hold for
  * every source and port are heeded. */
 uint32_t chooser_choice(const struct chooser *chooser, const struct ip_address *address,

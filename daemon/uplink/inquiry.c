@@ -253,9 +253,10 @@ static void convict(struct inquiry *inquiry, const struct check *check, uint64_t
     bool proven = fault->failures >= LEAST_FAILURES && now_us >= fault->since_us + PROVEN_US &&
                   pow(lost_either_way, fault->failures) < PROVEN_CHANCE;
 
+    way_gap(way, &check->destination.address, true, now_us); /* it explains them as well */
     /* A search goes where it expects to fail. */
     if (!check->searches)
-        way_strike(way, check->destination.ask, check->first_us, now_us);
+        way_strike(way, &check->destination, check->first_us, now_us);
     inquiry->faulted |= fault->failures == 1 || proven;
     fault->proven |= proven;
 }
@@ -274,7 +275,7 @@ static void conclude(struct inquiry *inquiry, struct check *check, uint64_t now_
         return;
     } else if (alone && !check->searches && !check->on_credit) {
         /* There is no witness, but it used to answer. */
-        way_strike(way, check->destination.ask, check->sent_us, now_us);
+        way_strike(way, &check->destination, check->sent_us, now_us);
     } else if (!alone) {
         places_bury(&inquiry->places, &check->destination, now_us);
         reach_forget(&inquiry->reach, check->uplink, &check->destination);

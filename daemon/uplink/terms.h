@@ -86,6 +86,12 @@ struct connection {
     bool answered;
 };
 
+/* What eBPF knows of one; all zero if nothing. */
+struct vitals {
+    uint64_t heard_us; /* when it last received */
+    bool gapped;       /* it waits for a lost segment */
+};
+
 enum fate {
     FATE_KEEP,
     FATE_MOVE, /* forget its uplink, so that its next packet chooses again */

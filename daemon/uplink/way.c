@@ -6,7 +6,6 @@
 #include <string.h>
 
 enum {
-    STRIKES = 3,  /* fail an uplink */
     REVIVALS = 3, /* timely answers in a row bring it back */
     MUTE_AFTER = 3,
     LARGEST_PING = 1500,
@@ -20,7 +19,7 @@ static const uint64_t MOST_PATIENCE_US = 1500 * MILLISECOND;
 /* The time between pings: in doubt, under load (for the queue), and with nothing else heard. */
 static const uint64_t DOUBT_PING_US = 100 * MILLISECOND, BUSY_PING_US = 200 * MILLISECOND;
 static const uint64_t IDLE_PING_US = 2 * SECOND, SILENCE_US = SECOND / 2, RARE_PING_US = MINUTE;
-static const uint64_t DOUBT_LASTS_US = 2 * SECOND;
+static const uint64_t DOUBT_LASTS_US = 2 * SECOND, GAPS_LAST_US = 30 * SECOND;
 /* The same for checks, which go to other people's servers. */
 static const uint64_t STRUCK_CHECK_US = 40 * MILLISECOND, DOUBT_CHECK_US = SECOND;
 static const uint64_t IDLE_CHECK_US = 20 * SECOND;
@@ -32,7 +31,7 @@ static const uint64_t FILL_US = 250 * MILLISECOND;
 static const uint64_t LARGE_PING_US = 10 * MINUTE, LARGE_DOUBT_PING_US = 250 * MILLISECOND;
 /* If no ping can tell, users try large packets again after this long, doubling. */
 static const uint64_t LARGE_RETRY_US = MINUTE, LARGE_MOST_RETRY_US = 16 * MINUTE;
-static const double UNREPLIED_DOUBT = 6, UNREPLIED_MEMORY_S = 2;
+static const double UNREPLIED_DOUBT = 4, UNREPLIED_SHARE = 0.2, UNREPLIED_MEMORY_S = 2;
 
 static const uint64_t READING_US = 100 * MILLISECOND, IDLE_READING_US = 2 * SECOND;
 /* As for mesh links: 20 ms one way weighs like a hop, and less loss than the last is none. */
@@ -41,7 +40,8 @@ static const double US_PER_WEIGHT = 2000, LEAST_WEIGHT = 5, MOST_WEIGHT = 8 * WE
 static void start(struct way *way, bool failed, uint64_t now_us)
 {
     memset(way->strikes, 0, sizeof(way->strikes));
-    way->down = false;
+    way->struck_count = 0;
+    way->down = way->only_pings = false;
     way->reading = (struct reading){0};
     way->losses = way->held_losses = 0;
     way->large.gap_count = way->large.lost_pings = 0;
@@ -70,17 +70,17 @@ enum trouble way_trouble(const struct way *way, uint64_t now_us)
         return TROUBLE_NO_ROUTE;
     if (way->down)
         return TROUBLE_NO_ANSWER;
-    return way->large.lost_pings >= STRIKES || now_us < way->large.retry_us ? TROUBLE_LARGE_PACKETS
-                                                                            : TROUBLE_NONE;
+    return way->large.lost_pings >= WAY_STRIKES || now_us < way->large.retry_us
+               ? TROUBLE_LARGE_PACKETS
+               : TROUBLE_NONE;
 }
 
 static void time_round_trip(struct round_trip *trip, double rtt_us)
 {
     if (trip->mean_us == 0)
-        *trip = (struct round_trip){rtt_us, rtt_us / 2, rtt_us};
+        *trip = (struct round_trip){rtt_us, rtt_us / 2};
     trip->deviation_us += RTT_GAIN * (fabs(rtt_us - trip->mean_us) - trip->deviation_us);
     trip->mean_us += RTT_GAIN * (rtt_us - trip->mean_us);
-    trip->least_us = fmin(trip->least_us * LEAST_DRIFT, rtt_us);
 }
 
 uint64_t way_patience_us(const struct way *way)
@@ -88,9 +88,12 @@ uint64_t way_patience_us(const struct way *way)
     const struct round_trip *trip = way->handshakes.mean_us > 0 ? &way->handshakes : &way->pings;
     uint64_t slack_us = max_u64((uint64_t)(RTT_DEVIATIONS * trip->deviation_us), LEAST_SLACK_US);
 
+    if (way->down) /* it may only have become slow */
+        return MOST_PATIENCE_US;
     if (trip->mean_us == 0)
         return FIRST_PATIENCE_US;
-    return min_u64((uint64_t)fmax(trip->mean_us, way->pings.least_us) + slack_us, MOST_PATIENCE_US);
+    return min_u64((uint64_t)fmax(trip->mean_us, way_round_trip_us(way)) + slack_us,
+                   MOST_PATIENCE_US);
 }
 
 double way_delivery(const struct way *way)
@@ -101,11 +104,24 @@ double way_delivery(const struct way *way)
     return belief->loss > 0 ? belief->prediction.upper : 1;
 }
 
+static bool has_pings(const struct way *way)
+{
+    for (size_t i = 0; i < way->settings.probe_count; i++)
+        if (!way->pinged[i].mute)
+            return true;
+    return false;
+}
+
+double way_round_trip_us(const struct way *way)
+{
+    return has_pings(way) && way->pings.mean_us > 0 ? way->pings.mean_us : way->handshakes.mean_us;
+}
+
 double way_learned_weight(const struct way *way)
 {
     double loss = fmin(-log(way_delivery(way)) * WEIGHT_PER_NAT, MOST_WEIGHT);
 
-    return (loss < LEAST_WEIGHT ? 0 : loss) + way->pings.least_us / 2 / US_PER_WEIGHT;
+    return (loss < LEAST_WEIGHT ? 0 : loss) + way_round_trip_us(way) / 2 / US_PER_WEIGHT;
 }
 
 enum ask way_doubted_ask(const struct way *way)
@@ -135,15 +151,17 @@ void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now
 
     if (!timely || (way->down && asked_us < way->down_us))
         return;
-    /* An answer to a repeated request is no round trip, so none counts for more than this. */
-    time_round_trip(ask == ASK_PING ? &way->pings : &way->handshakes,
-                    (double)min_u64(now_us - asked_us, 2 * way_patience_us(way)));
-    if (ask == ASK_PING)
-        hear(way, ask, now_us);
-    else
+    hear(way, ask, now_us);
+    if (ask == ASK_PING) {
+        time_round_trip(&way->pings, (double)(now_us - asked_us));
+    } else {
+        /* The answer may be to a repeated request, so it counts for no more than this. */
+        time_round_trip(&way->handshakes,
+                        (double)min_u64(now_us - asked_us, 2 * way_patience_us(way)));
         way->reading.streams[STREAM_TRAFFIC].sent++;
+    }
     for (int each = ASKS - 1; way->down && each > (int)ask; each--)
-        if (way->strikes[each] >= STRIKES)
+        if (way->strikes[each] >= WAY_STRIKES)
             return;
     if (way->down && ++way->revivals < REVIVALS)
         return;
@@ -153,16 +171,27 @@ void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now
         way->strikes[each] = 0;
         way->answered_us[each] = now_us;
     }
-    hear(way, ASK_PING, way->heard_us[ASK_PING]);
+    if (!is_struck(way))
+        way->struck_count = 0;
 }
 
-void way_strike(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now_us)
+void way_strike(struct way *way, const struct destination *destination, uint64_t asked_us,
+                uint64_t now_us)
 {
+    enum ask ask = destination->ask;
+
     if (way->answered_us[ask] > asked_us)
         return;
-    if (ask != ASK_PING)
+    if (ask != ASK_PING) {
         way->revivals = 0;
-    if (++way->strikes[ask] >= STRIKES && !way->down) {
+        way->only_pings = way->heard_us[ASK_PING] > asked_us;
+        for (size_t i = 0; i < min_u64(way->struck_count, WAY_STRIKES); i++)
+            if (ip_address_equal(&way->struck[i], &destination->address))
+                return;
+        way->struck[way->struck_count++ % WAY_STRIKES] = destination->address;
+    }
+    way->struck_us = now_us;
+    if (++way->strikes[ask] >= WAY_STRIKES && !way->down) {
         way->down = true;
         way->down_us = now_us;
         way->revivals = 0;
@@ -195,7 +224,7 @@ static void large_pinged(struct way *way, bool answered, uint64_t asked_us, uint
     struct large *large = &way->large;
 
     if (answered) {
-        if (large->lost_pings >= STRIKES)
+        if (large->lost_pings >= WAY_STRIKES)
             large->retry_us = 0;
         large->pings_pass = true;
         large->lost_pings = 0;
@@ -233,7 +262,7 @@ void way_pinged(struct way *way, const struct destination *ping, bool answered, 
             (lately(way->repeated_us, now_us) || is_lossy(way)))
             way->lost_pings++;
         if (max_u64(way->heard_us[ASK_TCP], way->heard_us[ASK_UDP]) <= asked_us)
-            way_strike(way, ASK_PING, asked_us, now_us);
+            way_strike(way, ping, asked_us, now_us);
     }
 }
 
@@ -241,10 +270,10 @@ void way_gap(struct way *way, const struct ip_address *address, bool filled, uin
 {
     struct large *large = &way->large;
 
-    if (filled) {
+    if (filled || now_us > large->gaps_us + GAPS_LAST_US)
         large->gap_count = 0;
+    if (filled)
         return;
-    }
     for (uint32_t i = 0; i < large->gap_count; i++)
         if (ip_address_equal(&large->gaps[i], address))
             return;
@@ -258,7 +287,8 @@ void way_counted(struct way *way, const struct flow_totals *since, uint64_t now_
 {
     way->reading.bytes += fmax(since->bytes_in, since->bytes_out);
     way->reading.streams[STREAM_TRAFFIC].sent += since->early_segments;
-    way->large.unreplied = fmax(way->large.unreplied + since->asked - since->replied, 0);
+    way->large.unreplied += (double)since->asked - since->replied;
+    way->large.asked += since->asked;
     if (since->repeats)
         way->repeated_us = now_us;
     if (since->heard_tcp)
@@ -294,9 +324,16 @@ void way_run(struct way *way, struct judge *judge, uint64_t now_us)
     uint64_t span_us = now_us - way->read_us;
 
     judge_gaps(way, now_us);
+    /* Too few destinations are known to make a case. */
+    if (!way->down && is_struck(way) &&
+        now_us > way->struck_us + way_patience_us(way) + DOUBT_LASTS_US) {
+        memset(way->strikes, 0, sizeof(way->strikes));
+        way->struck_count = 0;
+    }
     if (span_us < READING_US)
         return;
     way->read_us = now_us;
+    way->large.asked *= exp(-seconds(span_us) / UNREPLIED_MEMORY_S);
     way->large.unreplied *= exp(-seconds(span_us) / UNREPLIED_MEMORY_S);
     width_carried(&way->width, reading->bytes, span_us, now_us);
 
@@ -308,8 +345,8 @@ void way_run(struct way *way, struct judge *judge, uint64_t now_us)
     }
     reading->span_us = reading->counted_span_us = span_us;
     reading->counted = true;
-    reading->timed = way->pings.mean_us > 0;
-    reading->delay_us = (uint32_t)(way->pings.mean_us / 2);
+    reading->timed = way_round_trip_us(way) > 0;
+    reading->delay_us = (uint32_t)(way_round_trip_us(way) / 2);
     if (way_trouble(way, now_us) == TROUBLE_NONE)
         judge_read(judge, &way->subject, reading, now_us);
     way->held_losses = way->losses;
@@ -324,14 +361,6 @@ static uint64_t down_gap_us(const struct way *way, uint64_t now_us)
     return min_u64(max_u64((now_us - way->down_us) / DOWN_SHARE, DOWN_LEAST_US), DOWN_MOST_US);
 }
 
-static bool has_pings(const struct way *way)
-{
-    for (size_t i = 0; i < way->settings.probe_count; i++)
-        if (!way->pinged[i].mute)
-            return true;
-    return false;
-}
-
 static uint64_t last_heard_us(const struct way *way)
 {
     return max_u64(way->heard_us[ASK_TCP], way->heard_us[ASK_UDP]);
@@ -342,7 +371,8 @@ static bool doubts_large(const struct way *way, uint64_t now_us)
     const struct large *large = &way->large;
 
     return large->pings_pass && way_trouble(way, now_us) == TROUBLE_NONE &&
-           (large->lost_pings || large->unreplied >= UNREPLIED_DOUBT ||
+           (large->lost_pings ||
+            large->unreplied >= UNREPLIED_DOUBT + UNREPLIED_SHARE * large->asked ||
             (large->gap_count && lately(large->gaps_us, now_us) && now_us > fill_deadline_us(way)));
 }
 
@@ -369,7 +399,7 @@ static bool is_large_ping_due(const struct way *way, uint64_t now_us)
     uint64_t gap_us = doubts_large(way, now_us) ? LARGE_DOUBT_PING_US : LARGE_PING_US;
 
     if (way_trouble(way, now_us) == TROUBLE_LARGE_PACKETS)
-        gap_us = IDLE_PING_US / 2;
+        gap_us = min_u64(LARGE_DOUBT_PING_US * way->large.trials, IDLE_CHECK_US);
     return way->pinged_us == now_us && !way->down && has_pings(way) && way->pings.mean_us > 0 &&
            (!way->large.pinged_us || now_us >= way->large.pinged_us + gap_us);
 }
@@ -381,6 +411,7 @@ bool way_next_ping(struct way *way, bool wanted, uint64_t now_us, struct destina
     *ping = (struct destination){.ask = ASK_PING};
     if (count && is_large_ping_due(way, now_us)) {
         way->large.pinged_us = now_us;
+        way->large.trials = way_trouble(way, now_us) == TROUBLE_NONE ? 0 : way->large.trials + 1;
         ping->port = (uint16_t)min_u64(way->settings.mtu, LARGEST_PING);
     } else if (now_us >= ping_due_us(way, wanted, now_us)) {
         way->pinged_us = now_us;

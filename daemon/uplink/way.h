@@ -12,6 +12,7 @@
 #include "uplink/width.h"
 
 enum {
+    WAY_STRIKES = 3, /* fail an uplink */
     WAY_GAPS = 4, /* to so many destinations, with none filled, show that large packets are lost */
 };
 
@@ -23,15 +24,16 @@ enum trouble {
 };
 
 struct round_trip {
-    double mean_us, deviation_us, least_us; /* 0: not known */
+    double mean_us, deviation_us; /* 0: not known */
 };
 
 /* Whether full-size packets get through. */
 struct large {
     struct ip_address gaps[WAY_GAPS];
     uint32_t gap_count, lost_pings;
-    double unreplied; /* requests lately with no reply */
-    bool pings_pass;  /* they have at some time, so their loss means something */
+    uint32_t trials;         /* pings since the trouble began */
+    double asked, unreplied; /* connections lately that sent data, and those with none back */
+    bool pings_pass;         /* they have at some time, so their loss means something */
     uint64_t gaps_us, pinged_us, retry_us, patience_us;
 };
 
@@ -49,8 +51,11 @@ struct way {
     uint32_t ping_turn;
 
     uint32_t strikes[ASKS], revivals;
+    struct ip_address struck[WAY_STRIKES]; /* a destination strikes only once */
+    uint32_t struck_count;
+    uint64_t struck_us;
     uint64_t answered_us[ASKS], heard_us[ASKS];
-    bool down;
+    bool down, only_pings;
     uint64_t down_us, doubted_us, repeated_us, pinged_us, checked_us;
 
     struct reading reading; /* being gathered */
@@ -66,6 +71,8 @@ enum trouble way_trouble(const struct way *way, uint64_t now_us);
 uint64_t way_patience_us(const struct way *way);
 /* The judge's upper bound. */
 double way_delivery(const struct way *way);
+/* 0 if it is not known. */
+double way_round_trip_us(const struct way *way);
 /* Without the operator's cost, the classes and any failure. */
 double way_learned_weight(const struct way *way);
 /* The kind of request that would show the uplink to work. */
@@ -73,7 +80,8 @@ enum ask way_doubted_ask(const struct way *way);
 
 void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now_us);
 /* A request failed that should not have. */
-void way_strike(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now_us);
+void way_strike(struct way *way, const struct destination *destination, uint64_t asked_us,
+                uint64_t now_us);
 /* One failed that may well have. */
 void way_doubt(struct way *way, uint64_t asked_us, uint64_t now_us);
 /* A packet of the users' was lost on the way. */

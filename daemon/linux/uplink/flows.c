@@ -204,8 +204,8 @@ struct flow_totals flows_count(struct flows *flows, uint32_t uplink, uint8_t fam
     return totals;
 }
 
-uint64_t flows_heard_us(const struct flows *flows, const struct connection *connection,
-                        const struct ip_address *local, uint16_t local_port)
+struct vitals flows_vitals(const struct flows *flows, const struct connection *connection,
+                           const struct ip_address *local, uint16_t local_port)
 {
     struct flow_key key = {.remote_port = htons(connection->port),
                            .local_port = htons(local_port),
@@ -214,7 +214,7 @@ uint64_t flows_heard_us(const struct flows *flows, const struct connection *conn
     struct flow_bucket bucket;
 
     if (!flows)
-        return 0;
+        return (struct vitals){0};
     memcpy(key.remote, connection->destination.bytes, sizeof(key.remote));
     memcpy(&key.local, local->bytes + ip_size(local->family) - sizeof(key.local),
            sizeof(key.local));
@@ -222,11 +222,13 @@ uint64_t flows_heard_us(const struct flows *flows, const struct connection *conn
     uint64_t hash = flow_hash(&key, flows->settings->salt), now_us = process_now_us();
     uint32_t index = (uint32_t)hash & flows->settings->bucket_mask;
     if (bpf_map_lookup_elem(flows->buckets, &index, &bucket) < 0)
-        return 0;
+        return (struct vitals){0};
     for (const struct flow *flow = bucket.flows; flow < bucket.flows + FLOWS_PER_BUCKET; flow++) {
         uint16_t ticks = (uint16_t)((1000 * now_us >> FLOWS_TICK_SHIFT) - flow->heard_tick);
         if (flow->tag == hash >> 32)
-            return now_us - min_u64(now_us, ((uint64_t)ticks << FLOWS_TICK_SHIFT) / 1000);
+            return (struct vitals){
+                now_us - min_u64(now_us, ((uint64_t)ticks << FLOWS_TICK_SHIFT) / 1000),
+                flow->state & (FLOW_GAP_IN | FLOW_GAP_OUT)};
     }
-    return 0;
+    return (struct vitals){0};
 }

@@ -28,8 +28,8 @@ bool flows_read(struct flows *flows);
 int flows_fd(const struct flows *flows);
 /* What was counted since the last call. */
 struct flow_totals flows_count(struct flows *flows, uint32_t uplink, uint8_t family);
-/* When the flow last received; 0 if that is not known. `local` is its address on the uplink. */
-uint64_t flows_heard_us(const struct flows *flows, const struct connection *connection,
-                        const struct ip_address *local, uint16_t local_port);
+/* `local` is its address on the uplink. */
+struct vitals flows_vitals(const struct flows *flows, const struct connection *connection,
+                           const struct ip_address *local, uint16_t local_port);
 
 #endif
