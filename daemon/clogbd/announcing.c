@@ -2,6 +2,7 @@
 
 #include "clogbd/problems.h"
 #include "linux/log.h"
+#include "linux/transit_rules.h"
 #include "mesh/view.h"
 
 #include <errno.h>
@@ -134,36 +135,40 @@ int announcing_update(struct announcing *announcing, const struct tables *tables
     return 0;
 }
 
-/* A prefix may also be reached by a shorter route of the machine's own, which must stay open. */
-static bool would_come_back(const struct tables *tables, const struct ip_prefix *prefix)
-{
-    struct ip_prefix cover;
-    struct mesh_hops hops;
-
-    return tables_cover(tables, prefix, prefix->length, &cover, &hops) &&
-           !is_own_address(tables, prefix) &&
-           !tables_prefer(tables, foreign_routes_cover(tables->foreign, prefix, prefix->length),
-                          &cover);
-}
-
-void announcing_refuse_unused(struct announcing *announcing, const struct tables *tables)
+void announcing_close_unused(struct announcing *announcing, const struct tables *tables)
 {
     const struct prefix_set *configured = &tables->config->announce;
-    struct prefix_set fresh = {0};
+    struct route_key refusal = {.table = tables->owner.table, .metric = ROUTE_LAST_RESORT_METRIC};
+    struct route_key way_out = {.table = TRANSIT_TABLE, .metric = tables->owner.metric};
+    struct prefix_set refused = {0}, let_out = {0};
 
     for (size_t i = 0; i < configured->count; i++) {
-        struct route_key key = {configured->items[i], tables->owner.table,
-                                ROUTE_LAST_RESORT_METRIC};
-        if (would_come_back(tables, &key.prefix) && prefix_set_add(&fresh, &key.prefix) == 0)
-            routes_want(tables->routes, &key, &(struct mesh_hops){.count = 1});
+        const struct ip_prefix *prefix = &configured->items[i];
+        struct ip_prefix cover;
+        struct mesh_hops hops;
+        if (!tables_cover(tables, prefix, prefix->length, &cover, &hops) ||
+            is_own_address(tables, prefix))
+            continue;
+
+        const struct foreign_route *own =
+            foreign_routes_cover(tables->foreign, prefix, prefix->length);
+        refusal.prefix = way_out.prefix = *prefix;
+        if (!tables_prefer(tables, own, &cover)) {
+            if (prefix_set_add(&refused, prefix) == 0)
+                routes_want(tables->routes, &refusal, &(struct mesh_hops){.count = 1});
+        } else if (!own->prefix.length && prefix_set_add(&let_out, prefix) == 0) {
+            routes_want(tables->routes, &way_out, &(struct mesh_hops){1, {{own->via, MESH_WHOLE}}});
+        }
     }
-    tables_replace(tables, ROUTE_LAST_RESORT_METRIC, &announcing->refused, &fresh);
+    tables_replace(tables, refusal, &announcing->refused, &refused);
+    tables_replace(tables, way_out, &announcing->let_out, &let_out);
 }
 
 void announcing_forget(struct announcing *announcing)
 {
     prefix_set_free(&announcing->announced);
     prefix_set_free(&announcing->refused);
+    prefix_set_free(&announcing->let_out);
 }
 
 void announcing_report(const struct announcing *announcing, const struct tables *tables,

@@ -389,7 +389,7 @@ void routing_commit(struct routing *routing)
 {
     if (routing->stale) {
         routing->stale = false;
-        announcing_refuse_unused(&routing->announcing, &routing->tables);
+        announcing_close_unused(&routing->announcing, &routing->tables);
         shadows_update(&routing->shadows, &routing->tables);
         underlay_pin(&routing->underlay, &routing->tables);
     }

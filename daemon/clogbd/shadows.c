@@ -122,7 +122,7 @@ void shadows_update(struct shadows *shadows, const struct tables *tables)
 
 bool shadows_active(const struct shadows *shadows)
 {
-    return shadows->defaults[0].cast || shadows->defaults[1].cast;
+    return shadows->defaults[0].cast || shadows->defaults[1].cast || shadows->stuck;
 }
 
 static bool give_back(void *context, const struct loan *loan)

@@ -29,7 +29,7 @@ struct shadows {
 };
 
 void shadows_update(struct shadows *shadows, const struct tables *tables);
-/* Whether it has rules in the kernel, which anybody may delete without our hearing of it. */
+/* Whether it depends on rules or sysctls, which anybody may change without our hearing of it. */
 bool shadows_active(const struct shadows *shadows);
 void shadows_restore(struct shadows *shadows, const struct tables *tables);
 void shadows_report(const struct shadows *shadows, const struct tables *tables,

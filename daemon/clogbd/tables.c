@@ -29,14 +29,15 @@ bool tables_prefer(const struct tables *tables, const struct foreign_route *rout
            (route->prefix.length == ours->length && route->metric <= tables->owner.metric);
 }
 
-void tables_replace(const struct tables *tables, uint32_t metric, struct prefix_set *kept,
+void tables_replace(const struct tables *tables, struct route_key key, struct prefix_set *kept,
                     struct prefix_set *fresh)
 {
     prefix_set_sort(fresh);
-    for (size_t i = 0; i < kept->count; i++)
-        if (!prefix_set_has(fresh, &kept->items[i]))
-            routes_want(tables->routes,
-                        &(struct route_key){kept->items[i], tables->owner.table, metric}, NULL);
+    for (size_t i = 0; i < kept->count; i++) {
+        key.prefix = kept->items[i];
+        if (!prefix_set_has(fresh, &key.prefix))
+            routes_want(tables->routes, &key, NULL);
+    }
     prefix_set_free(kept);
     *kept = *fresh;
 }

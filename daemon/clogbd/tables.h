@@ -26,9 +26,9 @@ bool tables_cover(const struct tables *tables, const struct ip_prefix *prefix, i
  * prefix that it overlaps. Only within one table is that known. */
 bool tables_prefer(const struct tables *tables, const struct foreign_route *route,
                    const struct ip_prefix *ours);
-/* Withdraws our routes with that metric to the prefixes in `kept` that `fresh` lacks. Then `kept`
- * takes over `fresh`, which it sorts. */
-void tables_replace(const struct tables *tables, uint32_t metric, struct prefix_set *kept,
+/* Withdraws our routes with the table and metric of `key` to the prefixes in `kept` that `fresh`
+ * lacks. Then `kept` takes over `fresh`, which it sorts. */
+void tables_replace(const struct tables *tables, struct route_key key, struct prefix_set *kept,
                     struct prefix_set *fresh);
 /* Whether the configuration names it as a way to other routers. */
 bool tables_runs_on(const struct tables *tables, const struct device *device);

@@ -62,7 +62,8 @@ static bool leads_into_itself(const struct tables *tables, const struct ip_prefi
 
 void underlay_pin(struct underlay *underlay, const struct tables *tables)
 {
-    uint32_t metric = route_owner_pin_metric(&tables->owner);
+    struct route_key key = {.table = tables->owner.table,
+                            .metric = route_owner_pin_metric(&tables->owner)};
     struct prefix_set fresh = {0};
     char text[IP_TEXT_SIZE];
 
@@ -88,10 +89,10 @@ void underlay_pin(struct underlay *underlay, const struct tables *tables)
         if (!prefix_set_has(&underlay->pinned, end))
             log_info("keeping %s out of our routes: it is a tunnel's far end",
                      ip_address_format(&end->address, text));
-        routes_want(tables->routes, &(struct route_key){*end, tables->owner.table, metric},
-                    &(struct mesh_hops){1, {{own->via, MESH_WHOLE}}});
+        key.prefix = *end;
+        routes_want(tables->routes, &key, &(struct mesh_hops){1, {{own->via, MESH_WHOLE}}});
     }
-    tables_replace(tables, metric, &underlay->pinned, &fresh);
+    tables_replace(tables, key, &underlay->pinned, &fresh);
 }
 
 void underlay_note_route(struct underlay *underlay, const struct tables *tables,

@@ -115,6 +115,9 @@ def test_the_unused_part_of_an_aggregate_is_refused_at_its_origin(lab, family, a
     for own in f"{aggregate} metric 20000", f"{EVERYTHING[family]} metric 100":
         a.ip(f"route add {own} dev lan")
         wait_until(lambda: lookup(a, unused) == "lan", f"the way by {own}")
+        if own.startswith(EVERYTHING[family]):
+            wait_until(lambda: "6745" in rules(a, family), "the rules for transit")
+        wait_until(lambda: forwards_by(a, g, unused, family) == "lan", "the same for transit")
         a.ip(f"route del {own} dev lan")
         wait_until(lambda: "No route to host" in lookup(a, unused), "the refusal")
 

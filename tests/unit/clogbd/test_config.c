@@ -119,6 +119,9 @@ static void names_line_and_cause(void **state)
     static const char *const cases[][2] = {
         {"\n\n[ruoter]\n", "c.conf:3: unknown section [ruoter]"},
         {"[router\n", ":1: a heading must end with ]"},
+        {"[router]\nredistribute-protocol = 256\n", ":2: redistribute-protocol \"256\": expected"},
+        {"[router]\nredistribute-protocol = statik\n", "such as static"},
+        {MINIMAL "[router]\nredistribute-protocol = bird\n", "only narrows redistribute"},
         {"[router x]\n", ":1: [router] takes no name"},
         {"[interface]\n", ":1: expected a name"},
         {"[interface a b]\n", ":1: \"a b\" cannot be an interface"},

@@ -408,8 +408,8 @@ static void mends_its_groups_and_leaves_others(void **state)
         "ip nexthop | awk '/via.*proto 203/ {print \"nexthop del id\", $2}' | ip -batch -",
         "ip nexthop del id $(ip nexthop | awk '/group/ {print $2}')",
         "ip nexthop del id $(ip nexthop | awk '/fe80::2/ {print $2}')",
-        "ip nexthop replace id $(ip nexthop | awk '/fe80::2/ {print $2}') via fe80::7 dev v0 "
-        "proto 203",
+        ("ip nexthop replace id $(ip nexthop | awk '/fe80::2/ {print $2}') via fe80::7 dev v0 "
+         "proto 203"),
         "ip route del 10.1.0.0/16 2>&1 || ip route del fd00::/48",
     };
     struct rig *rig = start(state, use_ports);
