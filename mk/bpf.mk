@@ -28,7 +28,7 @@ $(BUILD)/obj/daemon/linux/ebpf/programs.o: $(BUILD)/gen/count.bpf.h $(BUILD)/gen
 # Lets the lab tests drive the counters with no daemon in between.
 $(BUILD)/counters-shell: $(BUILD)/obj/tests/lab/helpers/counters_shell.o \
                          $(addprefix $(BUILD)/,liblinux.a libcore.a)
-	$(LINK) $(call pkg_libs,libbpf zlib libnl-3.0 libsodium) -lm
+	$(LINK) $(call pkg_libs,libbpf zlib libnl-3.0 libsodium) -lm -pthread
 
 # Makes a program take the kernel for one without tcx.
 $(BUILD)/no-tcx.so: tests/lab/helpers/no_tcx.c

@@ -219,6 +219,7 @@ def test_marks_that_pass_unseen_are_noticed(lab):
     near, far = pair(lab.wire(a, b))
     generation = near.mark(far)[0]["generation"]
     near.ask("detach", "to1")
+    wait_until(lambda: len(os.listdir(f"/proc/{near.shell.pid}/task")) == 1, "the detaching")
     assert not near.ask("stalled", "to1")
     for _ in range(12):
         introduce(near, far)

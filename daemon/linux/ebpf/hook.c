@@ -8,6 +8,8 @@
 #include <errno.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -104,8 +106,33 @@ int hook_attach(struct hook *hook, uint32_t interface, const int programs[CLOGB_
     return error;
 }
 
-void hook_detach(struct hook *hook)
+static void close_all(struct hook *hook)
 {
     while (hook->count)
         close(hook->descriptors[--hook->count]);
+}
+
+static void *close_and_free(void *copy)
+{
+    close_all(copy);
+    free(copy);
+    return NULL;
+}
+
+/* Closing waits tens of milliseconds for every processor to leave the program. Neighbours would
+ * take that for silence, so a thread does it. */
+void hook_detach(struct hook *hook)
+{
+    struct hook *copy = hook->count ? malloc(sizeof *copy) : NULL;
+    pthread_t thread;
+
+    if (copy)
+        *copy = *hook;
+    if (copy && pthread_create(&thread, NULL, close_and_free, copy) == 0) {
+        pthread_detach(thread);
+        hook->count = 0;
+        return;
+    }
+    free(copy);
+    close_all(hook);
 }
