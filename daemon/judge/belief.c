@@ -172,6 +172,10 @@ void belief_observe(struct belief *belief, const struct tuning *tuning,
     belief->uncounted = reading->counted || traffic.sent > 0 ? 0 : belief->uncounted + 1;
     if (belief->uncounted == MOST_UNCOUNTED)
         acquit_traffic(belief, now_s);
+    if (reading->set_aside && belief->suspect[ARM_TRAFFIC]) {
+        acquit_traffic(belief, now_s);
+        clogb_track_restart(&belief->arms[ARM_POOL], now_s, false);
+    }
     if (traffic.lost > 0)
         belief->cause = find_cause(reading, congestion, now_us);
     observe_probes(belief, tuning, reading, now_s);

@@ -46,6 +46,7 @@ struct reading {
     uint32_t backlog_bytes;
     uint32_t delay_us; /* one way, plus the difference of the clocks, so it wraps */
     bool counted;      /* else users' packets are unknown, not absent */
+    bool set_aside;    /* they are unknown because the counts have proved false */
     bool timed;        /* the delay is known */
 };
 

@@ -79,6 +79,7 @@ void audit_reading(struct audit *audit, struct reading *reading, double received
     traffic[CLOGB_SMALL] = traffic[CLOGB_LARGE] = (struct outcomes){0};
     reading->bytes = reading->not_forwarded = reading->queue_drops = 0;
     reading->counted = false;
+    reading->set_aside = true;
 }
 
 void audit_restart(struct audit *audit)
