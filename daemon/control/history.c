@@ -10,6 +10,7 @@ static const char *const kind_names[] = {
     [MESH_EVENT_NEIGHBOUR] = "neighbour", [MESH_EVENT_LINK] = "link",
     [MESH_EVENT_ROUTE] = "route",         [MESH_EVENT_SETTLED] = "settled",
     [MESH_EVENT_CLONE] = "clone",         [MESH_EVENT_REFUSED] = "refused",
+    [MESH_EVENT_SHARES] = "shares",
 };
 
 static uint64_t wall_clock_ms(void)

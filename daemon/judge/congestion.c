@@ -4,7 +4,8 @@
 
 #include <math.h>
 
-static const double LOAD_MEMORY_S = 0.25, CARRIED_MEMORY_S = 600, SURGE_SPAN_S = 0.015;
+static const double LOAD_MEMORY_S = 0.25, USUAL_MEMORY_S = 2, CARRIED_MEMORY_S = 600,
+                    SURGE_SPAN_S = 0.015;
 
 /* Delay counts as a queue from here, plus some multiples of the link's usual jitter. */
 static const double QUEUE_FROM_US = 5000, QUEUE_JITTERS = 3, JITTER_GAIN = 1.0 / 32;
@@ -13,20 +14,37 @@ static const double QUEUE_FROM_US = 5000, QUEUE_JITTERS = 3, JITTER_GAIN = 1.0 /
 static const double CLOCK_DRIFT = 200e-6, IDLE_DRIFT = 5e-3;
 static const double BUSY_PACKETS_PER_S = 20;
 
-/* A sender that heeds loss slows down within a round trip or two. */
-static const uint64_t BRIEF_US = 120 * MILLISECOND;
-static const uint64_t OVERFLOW_GAP_US = 150 * MILLISECOND;
-static const uint64_t STANDING_US = 500 * MILLISECOND;
+/* Traffic in small packets and below this rate is calls and the like, which fill no link. */
+static const double BULK_BITS_PER_S = 1.5e6;
+/* New connections overflow a queue in bursts that a mark can miss. A surge is a report with this
+ * many packets and several times the usual load, and is given a few round trips to show its queue.
+ */
+static const double SURGE_PACKETS = 10, SURGE_RISE = 3, SURGE_LOSS = 0.9;
+static const uint64_t SURGE_US = 350 * MILLISECOND;
+/* A spell outlasts its queue by this long: TCP's saw empties it now and then. */
+static const uint64_t SPELL_GAP_US = 700 * MILLISECOND;
+/* Load has risen or fallen, and so is not steady, beyond these multiples of what it was. */
+static const double RISEN = 1.25, FALLEN = 0.75;
+/* Steady senders that heed loss lose a packet or two at the top of a queue, not this much. */
+static const double FALL_LOSS = 0.15, FALL_LOSSES = 5, OVERFLOW_MEMORY_S = 0.1;
+static const uint64_t FALL_US = 500 * MILLISECOND;
+/* New senders overshoot, but slow down within this time. By then the shares have had their turn. */
+static const double UNHEEDED_LOSS = 0.33;
+static const uint64_t UNHEEDED_US = 1200 * MILLISECOND;
+/* Traffic that returns this soon after an overload is taken for the same, and gets no such time. */
+static const uint64_t SAME_TRAFFIC_US = 2 * MINUTE;
+/* While a link has been full this lately, its traffic is known to fill whatever it gets. */
+static const uint64_t LATELY_US = 5 * SECOND;
 
-/* A capacity is forgotten, and the link so tried again, after this long; twice as long each time
- * that it proves full again. */
+/* A queue that stands this long shows the width. The link is then full until the spell ends, or it
+ * has had no queue for that long and is below this share of its width. */
+static const uint64_t STANDING_US = 250 * MILLISECOND;
+static const double FULL_UNTIL = 0.75, PRESSURE_MEMORY_S = 1.5;
+
+/* A capacity is forgotten, and the link so tried again, once it has been less than half used for
+ * this long; twice as long each time that it proves full again. */
 static const uint64_t REMEMBER_US = MINUTE, LONGEST_REMEMBER_US = 32 * MINUTE;
 static const double OUTGROWN = 1.5, CAPACITY_GAIN = 0.25;
-
-/* 4 Mbit/s weighs like 2% of loss, 20 like 0.6%, 100 like two hops and 1,000 almost nothing. */
-static const double COST_AT_1_MBIT = 500, COST_EXPONENT = -0.7;
-/* The link that is full now keeps its traffic against one that was equally full before. */
-static const double IN_USE_DISCOUNT = 0.85;
 
 static struct outcomes traffic_of(const struct reading *reading)
 {
@@ -38,15 +56,29 @@ static double delivered_bits(const struct reading *reading)
     return 8 * reading->bytes * clamp(1 - loss_of(traffic_of(reading)), 0, 1);
 }
 
+static double span_of(const struct reading *reading)
+{
+    return seconds(reading->counted ? reading->counted_span_us : reading->span_us);
+}
+
+static struct outcomes remember(struct outcomes before, const struct reading *reading,
+                                double memory_s)
+{
+    return outcomes_sum(outcomes_scale(before, memory_s / (memory_s + span_of(reading))),
+                        traffic_of(reading));
+}
+
 static void update_load(struct congestion *congestion, const struct reading *reading)
 {
     struct outcomes traffic = traffic_of(reading);
-    double span_s = seconds(reading->counted ? reading->counted_span_us : reading->span_us);
+    double span_s = span_of(reading);
     double memory_s = LOAD_MEMORY_S + span_s;
     double drops = traffic.sent > 0 ? fmin(reading->queue_drops / traffic.sent, 1) : 0;
 
     congestion->packets_per_s += (traffic.sent - congestion->packets_per_s * span_s) / memory_s;
     congestion->bits_per_s += (8 * reading->bytes - congestion->bits_per_s * span_s) / memory_s;
+    congestion->usual_bits_per_s +=
+        (8 * reading->bytes - congestion->usual_bits_per_s * span_s) / (USUAL_MEMORY_S + span_s);
     congestion->surge_packets_per_s =
         fmax(congestion->packets_per_s, traffic.sent / fmax(span_s, SURGE_SPAN_S));
     congestion->queue_loss += (drops - congestion->queue_loss) * span_s / memory_s;
@@ -76,10 +108,82 @@ static void update_queue(struct congestion *congestion, const struct reading *re
     congestion->queue_us = queue_us;
 }
 
-static void note_full(struct congestion *congestion, double bits_per_s, uint64_t now_us)
+static bool is_bulk(const struct congestion *congestion)
+{
+    return congestion->bits_per_s >= BULK_BITS_PER_S ||
+           congestion->bits_per_s > 8.0 * CLOGB_LARGE_OVER * congestion->packets_per_s;
+}
+
+static bool is_within(uint64_t then_us, uint64_t span_us, uint64_t now_us)
+{
+    return then_us && now_us - then_us < span_us;
+}
+
+/* Whether the traffic has given no cause for a queue. */
+static bool is_steady(const struct congestion *congestion)
+{
+    return congestion->bits_per_s <= RISEN * congestion->calm_bits_per_s &&
+           !is_within(congestion->full_us, LATELY_US, congestion->spell_us);
+}
+
+/* Whether the link has just fallen below steady traffic, or that traffic has come back to it. */
+static bool has_fallen(const struct congestion *congestion, uint64_t now_us)
+{
+    double loss = loss_of(congestion->overflow);
+
+    if (congestion->overflow.lost < FALL_LOSSES || loss < FALL_LOSS ||
+        now_us - congestion->spell_us > FALL_US)
+        return false;
+    if (is_within(congestion->fallen_us, SAME_TRAFFIC_US, congestion->spell_us))
+        return loss > UNHEEDED_LOSS;
+    return is_steady(congestion) && congestion->overflow_bits_per_s * (1 - loss) <
+                                        (1 - FALL_LOSS) * congestion->calm_bits_per_s;
+}
+
+/* `leapt`: the delay rose faster than a queue can unless the link's rate has collapsed. */
+static void begin_spell(struct congestion *congestion, bool leapt, uint64_t now_us)
+{
+    congestion->spell_us = congestion->coping_us = now_us;
+    congestion->calm_bits_per_s = congestion->usual_bits_per_s;
+    congestion->overflow = (struct outcomes){0};
+    congestion->overflow_bits_per_s = congestion->bits_per_s;
+    congestion->spell =
+        !is_bulk(congestion) || (leapt && is_steady(congestion)) ? SPELL_DELAY : SPELL_LOAD;
+}
+
+static void follow_spell(struct congestion *congestion, const struct reading *reading,
+                         uint64_t now_us)
+{
+    double calm = congestion->calm_bits_per_s, span_s = span_of(reading);
+
+    congestion->overflow = remember(congestion->overflow, reading, OVERFLOW_MEMORY_S);
+    congestion->overflow_bits_per_s +=
+        (8 * reading->bytes - congestion->overflow_bits_per_s * span_s) /
+        (OVERFLOW_MEMORY_S + span_s);
+
+    double loss = loss_of(congestion->overflow);
+    if (loss < UNHEEDED_LOSS)
+        congestion->coping_us = now_us;
+    if (!is_bulk(congestion))
+        return;
+    if (congestion->spell == SPELL_OVERLOAD) {
+        congestion->worst_loss = fmax(congestion->worst_loss, loss);
+        if (congestion->overflow.sent >= SURGE_PACKETS && loss < congestion->worst_loss / 3)
+            congestion->spell = SPELL_LOAD;
+    } else if (has_fallen(congestion, now_us) || now_us - congestion->coping_us > UNHEEDED_US) {
+        congestion->spell = SPELL_OVERLOAD;
+        congestion->worst_loss = loss;
+        congestion->fallen_us = now_us;
+    } else if (congestion->bits_per_s > RISEN * calm || congestion->bits_per_s < FALLEN * calm ||
+               (loss > 0 && now_us - congestion->spell_us > FALL_US)) {
+        congestion->spell = SPELL_LOAD;
+    }
+}
+
+static void note_width(struct congestion *congestion, double bits_per_s, uint64_t now_us)
 {
     if (congestion->capacity_bits_per_s == 0) {
-        bool again = congestion->full_us && now_us - congestion->full_us < 2 * LONGEST_REMEMBER_US;
+        bool again = is_within(congestion->full_us, 2 * LONGEST_REMEMBER_US, now_us);
         congestion->remember_us =
             again ? min_u64(2 * congestion->remember_us, LONGEST_REMEMBER_US) : REMEMBER_US;
     }
@@ -87,64 +191,95 @@ static void note_full(struct congestion *congestion, double bits_per_s, uint64_t
     bool changed = fabs(error) > (OUTGROWN - 1) * fmin(bits_per_s, congestion->capacity_bits_per_s);
     congestion->capacity_bits_per_s += changed ? error : CAPACITY_GAIN * error;
     congestion->full_us = now_us;
+    congestion->full = true;
 }
 
 static void update_capacity(struct congestion *congestion, const struct reading *reading,
-                            bool queued, uint64_t now_us)
+                            uint64_t now_us)
 {
-    if (queued) {
+    if (congestion->queued_us == now_us && congestion->spell != SPELL_DELAY) {
         congestion->standing_us += reading->counted_span_us;
         congestion->standing_bits += delivered_bits(reading);
     }
-    if (congestion->standing_us >= STANDING_US && congestion->standing_bits > 0)
-        note_full(congestion, congestion->standing_bits / seconds(congestion->standing_us), now_us);
-    if (!queued || congestion->standing_us >= STANDING_US) {
+    bool stood = congestion->standing_us >= STANDING_US;
+    bool drained = !is_within(congestion->queued_us, STANDING_US, now_us);
+    if (stood && congestion->standing_bits > 0)
+        note_width(congestion, congestion->standing_bits / seconds(congestion->standing_us),
+                   now_us);
+    if (stood || drained) {
         congestion->standing_us = 0;
         congestion->standing_bits = 0;
     }
 
-    bool outgrown = !queued &&
-                    congestion->bits_per_s > OUTGROWN * congestion->capacity_bits_per_s &&
-                    now_us - congestion->overflow_last_us > 2 * STANDING_US;
-    if (outgrown || now_us - congestion->full_us > congestion->remember_us)
-        congestion->capacity_bits_per_s = 0;
+    double width = congestion->capacity_bits_per_s;
+    if (congestion->full || congestion->bits_per_s > width / 2)
+        congestion->needed_us = now_us;
+    if ((drained && congestion->bits_per_s > OUTGROWN * width) ||
+        now_us - congestion->needed_us > congestion->remember_us)
+        width = congestion->capacity_bits_per_s = 0;
+    if (width == 0 || congestion->spell == SPELL_NONE ||
+        (drained && congestion->bits_per_s < FULL_UNTIL * width))
+        congestion->full = false;
+}
+
+static void update_surge(struct congestion *congestion, const struct reading *reading,
+                         uint64_t now_us)
+{
+    struct outcomes traffic = traffic_of(reading);
+
+    if (traffic.sent >= SURGE_PACKETS && is_bulk(congestion) &&
+        8 * reading->bytes > SURGE_RISE * congestion->usual_bits_per_s * span_of(reading) &&
+        !is_within(congestion->surge_us, LATELY_US, now_us))
+        congestion->surge_us = now_us;
+    congestion->surging = is_within(congestion->surge_us, SURGE_US, now_us) &&
+                          congestion->spell != SPELL_OVERLOAD && loss_of(traffic) < SURGE_LOSS;
 }
 
 void congestion_update(struct congestion *congestion, const struct reading *reading,
                        uint64_t now_us)
 {
+    double before_us = congestion->queue_us;
+
     update_load(congestion, reading);
     if (reading->timed)
         update_queue(congestion, reading);
-
-    bool queued = congestion->queued || reading->queue_drops > 0;
-    if (queued && traffic_of(reading).lost > 0) {
-        if (now_us - congestion->overflow_last_us > OVERFLOW_GAP_US)
-            congestion->overflow_start_us = now_us;
-        congestion->overflow_last_us = now_us;
+    if (congestion->queued || reading->queue_drops > 0) {
+        if (congestion->spell == SPELL_NONE)
+            begin_spell(congestion, congestion->queue_us - before_us > (double)reading->span_us,
+                        now_us);
+        congestion->queued_us = now_us;
+    } else if (!is_within(congestion->queued_us, SPELL_GAP_US, now_us)) {
+        congestion->spell = SPELL_NONE;
     }
-    update_capacity(congestion, reading, queued, now_us);
+    if (congestion->spell != SPELL_NONE)
+        follow_spell(congestion, reading, now_us);
+    update_surge(congestion, reading, now_us);
+    update_capacity(congestion, reading, now_us);
+    congestion->pressure = congestion->spell == SPELL_NONE && !congestion->full
+                               ? (struct outcomes){0}
+                               : remember(congestion->pressure, reading, PRESSURE_MEMORY_S);
 }
 
-bool congestion_is_brief(const struct congestion *congestion, uint64_t now_us)
+bool congestion_explains(const struct congestion *congestion, bool suspect)
 {
-    return congestion->overflow_last_us == now_us &&
-           now_us - congestion->overflow_start_us < BRIEF_US;
+    return congestion->spell == SPELL_LOAD || (congestion->surging && !suspect);
 }
 
 bool congestion_is_present(const struct congestion *congestion, uint64_t now_us)
 {
-    uint64_t last_us = max_u64(congestion->overflow_last_us, congestion->full_us);
-
-    return last_us && now_us - last_us <= 2 * STANDING_US;
+    return is_within(max_u64(congestion->full_us, congestion->fallen_us), SECOND, now_us) ||
+           congestion->spell == SPELL_OVERLOAD;
 }
 
-double congestion_cost(const struct congestion *congestion)
+struct link_load congestion_load(const struct congestion *congestion, double known_bits_per_s)
 {
-    if (congestion->capacity_bits_per_s == 0)
-        return 0;
+    bool measured = congestion->capacity_bits_per_s > 0;
 
-    double cost = COST_AT_1_MBIT * pow(congestion->capacity_bits_per_s / 1e6, COST_EXPONENT);
-    bool in_use = congestion->bits_per_s > congestion->capacity_bits_per_s / 4;
-    return fmin(in_use ? IN_USE_DISCOUNT * cost : cost, WEIGHT_PER_NAT);
+    return (struct link_load){
+        .bits_per_s = congestion->bits_per_s,
+        .width_bits_per_s = measured ? congestion->capacity_bits_per_s : known_bits_per_s,
+        .measured = measured,
+        .pressure = congestion->full ? clamp(loss_of(congestion->pressure), 0, 1) : 0,
+        .full = congestion->full,
+    };
 }

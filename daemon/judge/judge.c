@@ -52,18 +52,11 @@ void judge_free(struct judge *judge)
     model_free(&judge->model);
 }
 
-static bool is_own_doing(const struct congestion *congestion, uint64_t now_us)
-{
-    return congestion_is_brief(congestion, now_us) ||
-           (congestion->queued && congestion->bits_per_s > 1.5e6 &&
-            congestion->overflow_last_us != now_us);
-}
-
 void judge_read(struct judge *judge, struct subject *subject, const struct reading *reading,
                 uint64_t now_us)
 {
     congestion_update(&subject->congestion, reading, now_us);
-    if (!is_own_doing(&subject->congestion, now_us)) {
+    if (!congestion_explains(&subject->congestion, subject->belief.suspect[ARM_TRAFFIC])) {
         judge->method->learn(judge, subject, reading, timing_update(&subject->timing, reading),
                              now_us);
         return;

@@ -50,6 +50,14 @@ struct reading {
     bool timed;        /* the delay is known */
 };
 
+/* How full a link is. */
+struct link_load {
+    double bits_per_s, width_bits_per_s; /* the width is 0 if it is not known */
+    double pressure;                     /* the share of packets lost while it is full */
+    bool full;
+    bool measured; /* the width was seen, and is not just a driver's word */
+};
+
 enum medium {
     MEDIUM_WIRED,
     MEDIUM_RADIO,

@@ -5,9 +5,9 @@
 #include <float.h>
 #include <math.h>
 
-/* Of two clean paths the clearly quicker wins: 5 ms one way weigh like a hop, and 50 like 1% of
+/* Of two clean paths the clearly quicker wins: 2.5 ms one way weigh like a hop, and 25 like 1% of
  * loss. A smaller share of the delay than this is noise. */
-static const double US_PER_WEIGHT = 500;
+static const double US_PER_WEIGHT = 250;
 static const double DELAY_NOISE = 0.2;
 /* Airtime is taken from all who share the channel, so it weighs far more than other delay: a radio
  * that carries 12 Mbit/s weighs like 1% of loss, and one of 120 like a second hop. */
@@ -75,8 +75,7 @@ static double delay_weight(const struct subject *subject)
 
 static uint32_t learned_weight(const struct scales *scales)
 {
-    return (uint32_t)(loss_weight(scales->subject) + delay_weight(scales->subject) +
-                      congestion_cost(&scales->subject->congestion));
+    return (uint32_t)(loss_weight(scales->subject) + delay_weight(scales->subject));
 }
 
 static bool has_failed(const struct scales *scales)

@@ -250,7 +250,8 @@ static void note_rtt(struct meter *meter, double rtt_us)
         meter->rtt_us = meter->least_rtt_us = rtt_us;
     meter->rtt_spread_us += RTT_SPREAD_GAIN * (fabs(rtt_us - meter->rtt_us) - meter->rtt_spread_us);
     meter->rtt_us += RTT_GAIN * (rtt_us - meter->rtt_us);
-    meter->least_rtt_us += LEAST_RTT_GAIN * (rtt_us - meter->least_rtt_us);
+    if (!meter->crowded)
+        meter->least_rtt_us += LEAST_RTT_GAIN * (rtt_us - meter->least_rtt_us);
     meter->least_rtt_us = fmin(meter->least_rtt_us, rtt_us);
 }
 

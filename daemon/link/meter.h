@@ -35,6 +35,7 @@ struct meter {
     uint64_t unanswered_us; /* when the oldest mark without an answer left, or NEVER */
     uint32_t unanswered_interval_us;
     double rtt_us, rtt_spread_us, least_rtt_us;
+    bool crowded; /* set by the owner: load fills a queue, one way or the other */
 
     /* The neighbour's marks. */
     bool heard, has_counts;

@@ -68,12 +68,35 @@ static void tell_move(struct events *events, const struct move *move)
                ip_prefix_format(&event.prefix, example), more, from, to, event.cause);
 }
 
-static void hand_over(const struct mesh_host *host, const struct route_change *change)
+static void tell_shares(struct events *events, const struct paths *paths, const struct move *move)
 {
-    struct mesh_hops hops = {.count = 1, .hop = {{.share = MESH_WHOLE}}};
+    char example[IP_TEXT_SIZE], more[IP_TEXT_SIZE] = "", list[MESH_MAX_SHARES * CAUSE_SIZE] = "";
+    size_t at = 0;
 
-    if (change->to)
-        hops.hop[0].via = change->to->is.via[family_index(change->prefix->address.family)];
+    for (size_t i = 0; i < move->first.count; i++) {
+        const struct split_hop *hop = &move->first.hops[i];
+        const struct peer *peer = paths->peers.all[hop->link];
+        at += (size_t)snprintf(list + at, sizeof(list) - at, "%s%u%% %s on %s", i ? ", " : "",
+                               (100 * hop->share + MESH_WHOLE / 2) / MESH_WHOLE, peer->is.name,
+                               peer->is.interface_name);
+    }
+    if (move->count > 1)
+        snprintf(more, sizeof(more), " (and %zu more)", move->count - 1);
+    event_tell(events, &(struct mesh_event){.kind = MESH_EVENT_SHARES}, "shares of %s%s: %s (%s)",
+               ip_prefix_format(move->first.prefix, example), more, list, paths->order.share_cause);
+}
+
+static void hand_over(const struct paths *paths, const struct mesh_host *host,
+                      const struct route_change *change)
+{
+    struct mesh_hops hops = {.count = change->count ? change->count : 1,
+                             .hop = {{.share = MESH_WHOLE}}};
+    size_t family = family_index(change->prefix->address.family);
+
+    for (size_t i = 0; i < change->count; i++) {
+        hops.hop[i] = (struct mesh_hop){paths->peers.all[change->hops[i].link]->is.via[family],
+                                        change->hops[i].share};
+    }
     host->route(host->context, change->prefix, change->to || change->refuse ? &hops : NULL);
 }
 
@@ -86,12 +109,14 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
     if (!prefixes_next_change(paths, &cursor, &change))
         return 0;
 
-    struct move moves[MOST_MOVES] = {0};
+    struct move moves[MOST_MOVES] = {0}, shared = {0};
     do {
         if (change.from != change.to)
             note_move(moves, &change);
+        if (change.reshared && change.to && !shared.count++)
+            shared.first = change;
         if (host->route)
-            hand_over(host, &change);
+            hand_over(paths, host, &change);
     } while (prefixes_next_change(paths, &cursor, &change));
     if (host->commit)
         host->commit(host->context);
@@ -99,5 +124,7 @@ unsigned export_routes(struct paths *paths, const struct mesh_host *host, struct
         moved += move->first.from && move->first.to;
         tell_move(events, move);
     }
+    if (shared.count)
+        tell_shares(events, paths, &shared);
     return moved;
 }

@@ -20,6 +20,8 @@ static const uint64_t SWEEP_US = MINUTE, CROWDED_SWEEP_US = SECOND, LONGEST_SLEE
  * often than this. It goes again if that loss has doubled or halved, by a point at least. */
 static const uint64_t TELL_AFTER_US = SECOND, TELL_GAP_US = 5 * SECOND;
 static const double RETELL_LOSS = 0.01;
+/* A full queue drops marks in runs, which must not be taken for silence. */
+static const double FULL_QUEUE_MARK_LOSS = 0.25;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
@@ -226,6 +228,7 @@ void mesh_configure(struct mesh *mesh, const struct mesh_settings *settings)
     struct neighbour *neighbour;
 
     station_configure(&mesh->station, settings);
+    mesh->paths.shares.enabled = settings->multipath && mesh->mode != MESH_MEASURING;
     originate_router(&mesh->paths.origin, &mesh->station.settings);
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
         pace_introduce(&neighbour->link);
@@ -389,6 +392,11 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
         neighbour->subject.timing.late_us = mesh->station.settings.late_ms * MILLISECOND;
         judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
         link->hints = judge_hints(&neighbour->subject);
+        link->meter.crowded = neighbour->subject.congestion.full ||
+                              congestion_explains(&neighbour->subject.congestion, true) ||
+                              load_is_full_from(&mesh->paths, &neighbour->peer);
+        if (link->meter.crowded)
+            link->hints.probe_loss = fmax(link->hints.probe_loss, FULL_QUEUE_MARK_LOSS);
     }
     flood_confirm(&neighbour->peer, &mesh->paths.database, &link->meter.last);
     pace_note_reading(link, reading);
@@ -539,6 +547,9 @@ static void review(struct mesh *mesh, struct neighbour *neighbour)
     if (link_is_usable(&neighbour->link) &&
         weight_review(&neighbour->weight, &scales, &mesh->budget))
         advertise(mesh, neighbour, true);
+    load_review(
+        &mesh->paths, &neighbour->peer,
+        congestion_load(&neighbour->subject.congestion, neighbour->subject.radio.width_bits_per_s));
 }
 
 /* Publishes the waiting changes that move the most delivery, as far as the budget goes. */
@@ -580,6 +591,7 @@ static uint64_t run_paths(struct mesh *mesh)
     if (paths->now_us >= mesh->sweep_due_us)
         sweep(mesh);
     due_us = min_u64(due_us, routes_run(paths));
+    due_us = min_u64(due_us, shares_run(paths));
     export(mesh);
     if (paths->routes.settled && !settled) {
         event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_SETTLED},

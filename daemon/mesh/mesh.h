@@ -45,6 +45,7 @@ enum mesh_event_kind {
     MESH_EVENT_SETTLED,   /* once: the routes are complete, so those of an earlier run may go */
     MESH_EVENT_CLONE,     /* another router has our identity */
     MESH_EVENT_REFUSED,   /* a bad packet or a limit; rate-limited by the core */
+    MESH_EVENT_SHARES,    /* prefixes are divided anew among next hops */
 };
 
 /* Strings are printable ASCII, never NULL, and last for the call only. */

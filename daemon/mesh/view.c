@@ -141,7 +141,8 @@ bool mesh_next_link(const struct mesh *mesh, size_t *cursor, struct mesh_link *v
         .counted =
             link->totals.counted_us && mesh->station.now_us - link->totals.counted_us < COUNTED_US,
         .cost = (uint32_t)max_u64(interface->cost, link->about.cost),
-        .weight = link_is_usable(link) ? (uint32_t)max_u64(neighbour->weight.total, WEIGHT_HOP) : 0,
+        .weight =
+            link_is_usable(link) ? (uint32_t)max_u64(neighbour->peer.is.weight, WEIGHT_HOP) : 0,
         .distrust = belief_distrust(&neighbour->subject.belief),
         .packets_sent = (uint64_t)link->totals.traffic.sent,
         .packets_lost = link->totals.traffic_lost,
@@ -173,18 +174,16 @@ bool mesh_next_route(const struct mesh *mesh, size_t *cursor, struct mesh_route 
         if (!prefix->id || prefix->link >= MESH_MAX_NEIGHBOURS || prefix->origin >= tree->count)
             continue;
 
-        const struct peer *peer = mesh->paths.peers.all[prefix->link];
         const struct router *origin = router_at(database, prefix->origin);
-        *route =
-            (struct mesh_route){.prefix = prefix->prefix,
-                                .origin_id = (uint32_t)origin->id,
-                                .origin = origin->name,
-                                .via = peer->is.via[family_index(prefix->prefix.address.family)],
-                                .neighbour = peer->is.name,
-                                .interface_name = peer->is.interface_name,
-                                .weight = spf_distance(tree, prefix->origin),
-                                .delivery = 1};
+        *route = (struct mesh_route){.prefix = prefix->prefix,
+                                     .origin_id = (uint32_t)origin->id,
+                                     .origin = origin->name,
+                                     .weight = spf_distance(tree, prefix->origin),
+                                     .delivery = 1};
         route->share_count = why_shares(&mesh->paths, prefix, route->shares);
+        route->via = route->shares[0].via;
+        route->neighbour = route->shares[0].neighbour;
+        route->interface_name = route->shares[0].interface_name;
         for (const struct spf_node *node = &tree->nodes[prefix->origin]; node->parent != NONE;
              node = &tree->nodes[node->parent]) {
             route->hops++;

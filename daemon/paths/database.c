@@ -94,6 +94,9 @@ void database_free(struct database *database)
     table_free(&database->routers);
     table_free(&database->prefixes);
     bitset_clear(&database->inbound);
+    bitset_clear(&database->loaded);
+    bitset_clear(&database->measured);
+    bitset_clear(&database->full);
 }
 
 uint32_t database_find_link(const struct database *database, uint32_t from, uint32_t to)
@@ -192,6 +195,20 @@ int database_add(struct database *database, const struct wire_record *record, ui
     return 0;
 }
 
+static void note_load(struct database *database, uint32_t slot, struct wire_load load)
+{
+    record_at(database, slot)->load = load;
+    database->loads_changed |= bitset_remove(&database->loaded, slot);
+    bitset_remove(&database->measured, slot);
+    bitset_remove(&database->full, slot);
+    if (load.flags)
+        database->loads_changed |= bitset_add(&database->loaded, slot);
+    if (load.flags & LOAD_MEASURED)
+        bitset_add(&database->measured, slot);
+    if (load.flags & LOAD_FULL)
+        bitset_add(&database->full, slot);
+}
+
 void database_write(struct database *database, uint32_t slot, const struct wire_record *record,
                     uint32_t now_s)
 {
@@ -207,6 +224,7 @@ void database_write(struct database *database, uint32_t slot, const struct wire_
     stored->withdrawn = record->withdrawn;
     stored->urgent = record->urgent;
     stored->changed_s = now_s;
+    note_load(database, slot, record->load);
     if (record->type == RECORD_ROUTER) {
         struct router *router = router_at(database, record_origin(stored));
         router->boot = record->boot;
@@ -230,6 +248,7 @@ void database_read(const struct database *database, uint32_t slot, struct wire_r
         .spare_weight = stored->spare_weight,
         .traits = stored->traits,
         .delivery = stored->delivery,
+        .load = stored->load,
     };
     if (record->type == RECORD_ROUTER) {
         record->boot = origin->boot;
@@ -251,6 +270,7 @@ void database_remove(struct database *database, uint32_t slot)
     if (record_type(record) == RECORD_LINK) {
         router_at(database, record_subject(record))->references--;
         bitset_remove(&database->inbound, slot);
+        note_load(database, slot, (struct wire_load){0});
         if (record->sibling != NONE)
             record_at(database, record->sibling)->sibling = NONE;
         database->links_changed = true;
@@ -269,6 +289,12 @@ static int compare_numbers(uint64_t a, uint64_t b)
     return (a > b) - (a < b);
 }
 
+static uint64_t load_number(const struct wire_load *load)
+{
+    return (uint64_t)load->flags << 40 | (uint64_t)load->used << 32 | (uint64_t)load->width << 24 |
+           (uint64_t)load->pressure << 16 | load->surcharge;
+}
+
 int record_compare_content(const struct wire_record *a, const struct wire_record *b)
 {
     int order = compare_numbers(a->withdrawn, b->withdrawn);
@@ -278,7 +304,8 @@ int record_compare_content(const struct wire_record *a, const struct wire_record
     order = order ? order : compare_numbers(a->boot, b->boot);
     order = order || a->type != RECORD_ROUTER ? order : strcmp(a->name, b->name);
     order = order ? order : compare_numbers(a->traits, b->traits);
-    return order ? order : compare_numbers(a->spare_weight, b->spare_weight);
+    order = order ? order : compare_numbers(a->spare_weight, b->spare_weight);
+    return order ? order : compare_numbers(load_number(&a->load), load_number(&b->load));
 }
 
 int record_compare(const struct wire_record *a, const struct wire_record *b)

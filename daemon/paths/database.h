@@ -25,6 +25,7 @@ struct record {
     uint32_t sibling; /* links: the opposite direction; prefixes: the next announcer; or NONE */
     uint32_t changed_s;
     uint16_t delivery;
+    struct wire_load load;
     uint8_t traits;
     bool withdrawn, urgent;
 };
@@ -57,6 +58,7 @@ struct prefix {
     uint32_t target;     /* of its own, once it has needed one; or NONE */
     uint32_t follows;    /* the target whose next hop it takes, or NONE */
     uint32_t link;       /* that the host's route uses; or NONE, LINK_REFUSED or LINK_OTHER */
+    uint32_t stamp;      /* of the split (split.h) that the route has instead, or 0 */
 };
 
 enum {
@@ -70,8 +72,10 @@ struct database {
     /* What the routers within reach have in common: see spf_agree(). */
     uint32_t released; /* one that knows no traits, or NONE */
     bool symmetric, symmetry_wanted;
-    struct bitset inbound; /* the records of links to us */
-    bool links_changed;    /* one came or went */
+    struct bitset inbound;                /* the records of links to us */
+    bool links_changed;                   /* one came or went */
+    struct bitset loaded, measured, full; /* link records, by the flags of their load */
+    bool loads_changed;
 };
 
 static inline struct record *record_at(const struct database *database, uint32_t slot)

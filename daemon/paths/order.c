@@ -20,7 +20,10 @@ static const uint64_t FIRST_RESEND_US = 15 * MILLISECOND, LAST_RESEND_US = 400 *
 
 void order_init(struct order *order, const struct peers *peers, uint64_t floor)
 {
-    *order = (struct order){.peers = peers, .targets.item_size = sizeof(struct target)};
+    *order = (struct order){.peers = peers,
+                            .targets.item_size = sizeof(struct target),
+                            .splits.item_size = sizeof(struct split),
+                            .share_cause = ""};
     order->floor = order->first_label =
         floor > LEAST_BOUND && floor < TARGET_LABEL ? floor : NO_LABEL;
 }
@@ -49,6 +52,144 @@ static bool same_router(const struct order *order, uint32_t a, uint32_t b)
 {
     return a != NONE && b != NONE &&
            order->peers->all[a]->router_id == order->peers->all[b]->router_id;
+}
+
+struct split *order_split(const struct order *order, uint32_t slot)
+{
+    uint32_t at =
+        order->splits.members ? table_find(&order->splits, target_at(order, slot)->id) : NONE;
+
+    return at == NONE ? NULL : (struct split *)order->splits.items + at;
+}
+
+bool order_add_split(struct order *order, uint32_t slot)
+{
+    if (table_add(&order->splits, target_at(order, slot)->id) == NONE)
+        return false;
+    order_split(order, slot)->next.link = NONE;
+    return true;
+}
+
+void order_remove_split(struct order *order, uint32_t slot)
+{
+    const struct split *split = order_split(order, slot);
+
+    if (!split)
+        return;
+    order->changed |= split->count > 0;
+    table_remove(&order->splits, table_find(&order->splits, split->id));
+}
+
+void order_end_splits(struct order *order)
+{
+    for (uint32_t slot = 0; order->splits.members && slot < order->targets.slots; slot++) {
+        order->share_cause = "load is no longer shared";
+        if (target_at(order, slot)->id)
+            order_remove_split(order, slot);
+    }
+}
+
+/* The link, with the lowest label that its router is known to have granted. */
+static struct split_hop granted_hop(const struct order *order, uint32_t slot, uint32_t link)
+{
+    const struct target *target = target_at(order, slot);
+    struct split *split = order_split(order, slot);
+    const struct split_hop *known =
+        link == split->next.link ? &split->next : split_hop(split, link);
+    struct split_hop hop = {.link = link, .label = known ? known->label : NO_LABEL};
+
+    if (same_router(order, link, target->installed))
+        hop.label = target->next_label;
+    return hop;
+}
+
+bool order_may_share(const struct order *order, uint32_t slot, uint32_t link)
+{
+    const struct target *target = target_at(order, slot);
+
+    return target->installed != NONE && target->next_label < target->label &&
+           granted_hop(order, slot, link).label < target->label;
+}
+
+void order_ask_to_share(struct order *order, uint32_t slot, uint32_t link)
+{
+    struct peer *peer = order->peers->all[link];
+
+    order_split(order, slot)->next = (struct split_hop){.link = link, .label = NO_LABEL};
+    peer->woken |= bitset_add(&peer->order.asks_unsent, slot);
+}
+
+static void restamp(struct order *order, struct split *split)
+{
+    order->stamps += order->stamps == UINT32_MAX ? 2 : 1;
+    split->stamp = order->stamps;
+    order->changed = true;
+}
+
+bool order_share(struct order *order, uint32_t slot, uint32_t from, uint32_t to, uint32_t amount)
+{
+    struct split *split = order_split(order, slot);
+
+    if (!order_may_share(order, slot, to) ||
+        !split_move(split, granted_hop(order, slot, target_at(order, slot)->installed), from,
+                    granted_hop(order, slot, to), amount))
+        return false;
+    if (to == split->next.link)
+        split->next.link = NONE;
+    order->peers->all[to]->gained = true;
+    restamp(order, split);
+    return true;
+}
+
+void order_unshare(struct order *order, uint32_t slot, uint32_t link)
+{
+    uint32_t installed = target_at(order, slot)->installed;
+    struct split *split = order_split(order, slot);
+
+    if (link == installed || !order_share(order, slot, link, installed, MESH_WHOLE)) {
+        split->count = 0;
+        restamp(order, split);
+    }
+}
+
+/* Takes out every hop whose label is not below ours. */
+static void keep_split_in_order(struct order *order, uint32_t slot)
+{
+    const struct target *target = target_at(order, slot);
+    struct split *split = order_split(order, slot);
+
+    for (uint32_t i = 0; split && i < split->count; i++) {
+        const struct split_hop *hop = &split->hops[i];
+        if (hop->label < target->label && target->installed != NONE &&
+            (split->count > 1 || hop->link != target->installed))
+            continue;
+        order->share_cause = "the paths changed";
+        order_unshare(order, slot, hop->link);
+        i = NONE; /* the others have moved up, so begin again */
+    }
+}
+
+/* Notes the router's label in the split: a lower one, or NO_LABEL if its grant is void. */
+static void relabel_split(struct order *order, uint32_t slot, uint32_t link, uint64_t label)
+{
+    struct split *split = order_split(order, slot);
+
+    for (uint32_t i = 0; split && i <= split->count; i++) {
+        struct split_hop *hop = i < split->count ? &split->hops[i] : &split->next;
+        if (!same_router(order, hop->link, link))
+            continue;
+        hop->label = label == NO_LABEL ? label : min_u64(hop->label, label);
+        order->granted |= hop == &split->next;
+    }
+}
+
+/* The highest label that ours should stay above, so far as that leaves it below `bound`. */
+static uint64_t highest_next(const struct order *order, uint32_t slot, uint64_t bound)
+{
+    const struct split *split = order_split(order, slot);
+    uint64_t top = split ? split_top(split) : 0;
+
+    return max_u64(target_at(order, slot)->next_label, top < bound ? top : 0);
 }
 
 static void stop_asking(struct order *order, uint32_t slot)
@@ -99,6 +240,7 @@ static void set_hops(struct order *order, struct target *target, uint32_t wanted
         order->peers->all[installed]->gained = true;
     }
     target->installed = installed;
+    order->granted |= order->splits.members > 0;
     order->changed = true;
 }
 
@@ -142,11 +284,14 @@ static uint64_t within_reach(const struct target *target, uint64_t label)
     return max_u64(label, from - min_u64(from, LONGEST_FALL));
 }
 
-static void lower_label(struct target *target)
+static void lower_label(struct order *order, uint32_t slot)
 {
+    struct target *target = target_at(order, slot);
+
     if (!target->need || target->label < target->need)
         return;
-    uint64_t above = min_u64(within_reach(target, target->next_label), target->need - 2);
+    uint64_t above = min_u64(within_reach(target, highest_next(order, slot, target->need - 1)),
+                             target->need - 2);
     if (target->here)
         target->label = target->need - STEP;
     else if (target->installed != NONE && target->installed == target->wanted &&
@@ -160,7 +305,8 @@ static void advance(struct order *order, uint32_t slot)
     struct target *target = target_at(order, slot);
     struct peer *peer;
 
-    lower_label(target);
+    lower_label(order, slot);
+    keep_split_in_order(order, slot);
     if (target->label < order->floor)
         order->floor = target->label - FLOOR_MARGIN;
     if (target->need && may_grant(target, target->need)) {
@@ -203,8 +349,10 @@ void order_remove(struct order *order, uint32_t slot)
     for (uint32_t at = 0; (peer = next_peer(order->peers, &at));) {
         bitset_remove(&peer->order.owed, slot);
         bitset_remove(&peer->order.grants_unsent, slot);
+        bitset_remove(&peer->order.asks_unsent, slot);
     }
     set_recalled(order, slot, false);
+    order_remove_split(order, slot);
     table_remove(&order->targets, slot);
 }
 
@@ -225,7 +373,13 @@ void order_drop_peer(struct order *order, struct peer *peer)
 
     for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         struct target *target = target_at(order, slot);
-        if (!target->id || (target->wanted != peer->number && target->installed != peer->number))
+        struct split *split = target->id ? order_split(order, slot) : NULL;
+        if (split && split->next.link == peer->number)
+            split->next.link = NONE;
+        if (split && split_hop(split, peer->number))
+            split_hop(split, peer->number)->label = NO_LABEL;
+        else if (!target->id ||
+                 (target->wanted != peer->number && target->installed != peer->number))
             continue;
         uint32_t wanted = target->wanted == peer->number ? spare : target->wanted;
         uint32_t installed = target->installed == peer->number ? spare : target->installed;
@@ -239,7 +393,11 @@ void order_doubt_peer(struct order *order, struct peer *peer, bool replaced)
 {
     for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         struct target *target = target_at(order, slot);
-        if (!target->id || !same_router(order, target->installed, peer->number) ||
+        if (!target->id)
+            continue;
+        relabel_split(order, slot, peer->number, NO_LABEL);
+        keep_split_in_order(order, slot);
+        if (!same_router(order, target->installed, peer->number) ||
             (!replaced && target->next_boot == peer->is.boot))
             continue;
         target->next_label = NO_LABEL;
@@ -267,6 +425,23 @@ bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, ui
     return again;
 }
 
+/* A busy target's connections stay on its old hop, until steer.h has seen that they gain by moving.
+ */
+static void linger(struct order *order, uint32_t slot)
+{
+    uint32_t installed = target_at(order, slot)->installed;
+    struct split *split = order_split(order, slot);
+
+    if (!split || split->count || !order_may_share(order, slot, installed))
+        return;
+    split->hops[0] = granted_hop(order, slot, installed);
+    split->hops[0].share = MESH_WHOLE;
+    split->count = 1;
+    split->lingers = true;
+    order->share_cause = "its connections gain nothing by moving";
+    restamp(order, split);
+}
+
 /* Prefixes could not follow to a neighbour that has yet to confirm them. */
 static bool may_move(const struct order *order, const struct target *target, const struct peer *to)
 {
@@ -285,10 +460,10 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
     if (grant->label == NO_LABEL) {
         peer->order.heard_recall_mark = mark;
         peer->order.heard_recall = true;
-        if (same_router(order, peer->number, target->installed)) {
+        relabel_split(order, slot, peer->number, NO_LABEL);
+        if (same_router(order, peer->number, target->installed))
             set_hops(order, target, target->wanted, NONE);
-            advance(order, slot);
-        }
+        advance(order, slot);
         return;
     }
     /* A recall may have overtaken it. */
@@ -300,14 +475,17 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
      * they route through it. */
     if (target->label == NO_LABEL && target->need && grant->label >= target->need - 1)
         return;
+    relabel_split(order, slot, peer->number, grant->label);
     if (same_router(order, peer->number, target->installed)) {
         target->next_label = min_u64(target->next_label, grant->label);
         target->next_boot = peer->is.boot;
     } else if (same_router(order, peer->number, target->wanted) && may_move(order, target, peer)) {
+        linger(order, slot);
         set_hops(order, target, target->wanted, target->wanted);
         target->next_label = grant->label;
         target->next_boot = peer->is.boot;
-        target->label = min_u64(target->label, within_reach(target, grant->label) + STEP);
+        target->label = min_u64(
+            target->label, within_reach(target, highest_next(order, slot, target->label)) + STEP);
         target->repeats = 0;
     }
     advance(order, slot);
@@ -392,8 +570,9 @@ static void write_labels(const struct order *order, struct bitset *unsent, bool 
 {
     for (uint32_t slot; (slot = bitset_first(unsent)) != NONE; bitset_remove(unsent, slot)) {
         const struct target *target = target_at(order, slot);
-        if (!wire_put_label(list,
-                            &(struct wire_label){target->id, asks ? target->bound : target->label}))
+        if (!wire_put_label(list, &(struct wire_label){target->id, asks && target->asked != NONE
+                                                                       ? target->bound
+                                                                       : target->label}))
             break;
     }
 }

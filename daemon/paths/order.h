@@ -10,6 +10,9 @@
  * target itself can always go lower. A router that is itself waiting to change holds such asks
  * until it has, which is what makes the routers upstream of a fault move first.
  *
+ * A target may have further next hops (split.h). They are asked in the same way, but give way: one
+ * that would keep the label from falling loses its share.
+ *
  * A router that loses a target recalls its grants, so it knows when none sends it those packets.
  *
  * The rules outlast a restart: the host keeps a floor under all our labels, and the next run's
@@ -17,7 +20,7 @@
 #ifndef CLOGB_PATHS_ORDER_H
 #define CLOGB_PATHS_ORDER_H
 
-#include "paths/peers.h"
+#include "paths/split.h"
 #include "wire/wire.h"
 
 struct target {
@@ -36,12 +39,15 @@ struct target {
 
 struct order {
     const struct peers *peers;
-    struct table targets;
+    struct table targets, splits;
     uint64_t first_label; /* of a new target: the last run's floor, or none */
     uint64_t floor;       /* for the host to keep, before any grant is sent */
     uint32_t waiting;     /* targets whose wanted next hop is not installed yet */
     bool awaited;         /* some prefix waits for a word from a neighbour */
     bool changed;         /* so the prefixes must be looked at again */
+    bool granted;         /* a target with a split has a new hop, or may have one */
+    uint32_t stamps;
+    const char *share_cause; /* of the latest change to a split */
 };
 
 static inline struct target *target_at(const struct order *order, uint32_t slot)
@@ -58,6 +64,21 @@ uint32_t order_add(struct order *order, uint64_t id);
 void order_remove(struct order *order, uint32_t slot);
 /* Says where the target's packets should go: nowhere further if `here`, else to `peer` or NONE. */
 void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here);
+
+/* NULL if the target has none. The pointer lasts until the next is added. */
+struct split *order_split(const struct order *order, uint32_t slot);
+/* False if memory ran out. */
+bool order_add_split(struct order *order, uint32_t slot);
+void order_remove_split(struct order *order, uint32_t slot);
+void order_end_splits(struct order *order);
+/* The rest are for a target that has a split. Whether the link's label allows it a share; and
+ * asking once for such a label. */
+bool order_may_share(const struct order *order, uint32_t slot, uint32_t link);
+void order_ask_to_share(struct order *order, uint32_t slot, uint32_t link);
+/* Moves that much from one link to another. False if it may not. */
+bool order_share(struct order *order, uint32_t slot, uint32_t from, uint32_t to, uint32_t amount);
+/* Gives the link's share to the installed hop. */
+void order_unshare(struct order *order, uint32_t slot, uint32_t link);
 
 /* The link is gone; or its router may have restarted or been `replaced`, and what an earlier run
  * granted over any link must be asked for again. */

@@ -39,6 +39,7 @@ void originate_link(struct paths *paths, uint32_t router_id, bool urgent)
     if (best) {
         record.weight = best->is.weight;
         record.delivery = best->is.delivery;
+        record.load = best->load.told;
         record.traits = (uint8_t)(best->is.lacks | (best->is.stalled ? TRAIT_AWAY : 0));
 
         const struct peer *spare = peers_carrier(&paths->peers, router_id, best->is.lacks);

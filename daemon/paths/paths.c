@@ -14,6 +14,7 @@ int paths_init(struct paths *paths, const struct paths_options *options, uint64_
         .accept = options->accept,
         .context = options->context,
     };
+    clogb_random_seed(&paths->shares.random, options->boot);
     order_init(&paths->order, &paths->peers, options->floor);
     int error = database_init(&paths->database, options->router_id);
     /* So that our own prefixes are ours from the start. */
@@ -28,6 +29,7 @@ void paths_free(struct paths *paths)
     free(paths->origin.weights);
     table_free(&paths->order.targets);
     cause_free(&paths->routes.cause);
+    table_free(&paths->order.splits);
     families_free(&paths->families);
     gateways_free(&paths->gateways);
     spf_free_graph(&paths->routes.graph);
@@ -75,6 +77,7 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
         routes_outdate(&paths->routes, paths->routes.waiting ? HASTE_AWAITED : HASTE_NONE);
     }
     peer->is = *facts;
+    peer->is.weight += facts->weight ? peer->load.told.surcharge : 0;
     if (routed && !facts->routes)
         drop_peer(paths, peer, why);
     else if (!routed && facts->routes)

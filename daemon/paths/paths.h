@@ -2,7 +2,8 @@
  *
  * Our weights and prefixes become records (originate.h), which flood (flood.h) into everyone's
  * database (database.h). Dijkstra (routes.h) says which next hop each target wants, order.h
- * installs it once that cannot loop, and each prefix follows its target (prefixes.h). */
+ * installs it once that cannot loop, and each prefix follows its target (prefixes.h). Where
+ * links are full (load.h), a target is shared among several next hops (shares.h). */
 #ifndef CLOGB_PATHS_PATHS_H
 #define CLOGB_PATHS_PATHS_H
 

@@ -3,7 +3,9 @@
 #define CLOGB_PATHS_PEERS_H
 
 #include "base/containers.h"
+#include "judge/outcomes.h"
 #include "paths/terms.h"
+#include "wire/wire.h"
 
 struct peer_facts {
     const char *name, *interface_name;
@@ -49,6 +51,13 @@ struct order_queue {
     uint32_t installed;
 };
 
+/* See load.h. */
+struct peer_load {
+    struct link_load latest;
+    struct wire_load told;
+    uint64_t told_us, roomy_us; /* the second: when it was last not full */
+};
+
 struct peer {
     uint32_t number, router_id;
     /* Set here, and cleared by whoever runs the link. */
@@ -56,6 +65,7 @@ struct peer {
     bool gained; /* routes have moved onto it */
 
     struct peer_facts is;
+    struct peer_load load;
     struct flood flood;
     struct order_queue order;
     bool readdressed; /* its routes must be written again */

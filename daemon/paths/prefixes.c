@@ -219,6 +219,50 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
     return paths->routes.begun || paths->routes.inherits ? LINK_REFUSED : LINK_OTHER;
 }
 
+/* The stamp of the split that a prefix which goes by that link may use, or 0. Each hop must meet
+ * all that the first did. */
+static uint32_t stamp_for(struct paths *paths, const struct prefix *prefix, uint32_t link)
+{
+    const struct split *split =
+        peer_at(paths, link) ? order_split(&paths->order, prefix->follows) : NULL;
+
+    if (!split || !split->count || prefix->prefix.from.length ||
+        paths->families.narrow[family_index(prefix->prefix.address.family)])
+        return 0;
+    if (prefix->target != NONE)
+        return prefix->follows == prefix->target ? split->stamp : 0;
+    for (uint32_t i = 0; i < split->count; i++) {
+        if (!flood_is_heeded(&paths->peers, peer_at(paths, split->hops[i].link),
+                             followed_record(&paths->database, prefix))) {
+            paths->order.awaited = true;
+            return 0;
+        }
+    }
+    return split->stamp;
+}
+
+size_t prefixes_hops(const struct paths *paths, const struct prefix *prefix,
+                     struct split_hop hops[MESH_MAX_SHARES])
+{
+    const struct split *split = prefix->stamp && prefix->follows != NONE
+                                    ? order_split(&paths->order, prefix->follows)
+                                    : NULL;
+
+    if (split && split->count)
+        return split_sorted(split, hops);
+    hops[0] = (struct split_hop){.link = prefix->link, .share = MESH_WHOLE};
+    return peer_at(paths, prefix->link) != NULL;
+}
+
+static bool is_readdressed(const struct paths *paths, const struct route_change *change)
+{
+    bool readdressed = false;
+
+    for (size_t i = 0; i < change->count; i++)
+        readdressed |= peer_at(paths, change->hops[i].link)->readdressed;
+    return readdressed;
+}
+
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
 {
     struct peer *peer;
@@ -231,20 +275,24 @@ bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_ch
         struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
         if (!prefix->id)
             continue;
-        uint32_t link = link_for(paths, prefix);
-        *change = (struct route_change){.prefix = &prefix->prefix,
-                                        .from = peer_at(paths, prefix->link),
-                                        .to = peer_at(paths, link),
-                                        .refuse = link == LINK_REFUSED};
-        change->cause = cause_text(&paths->routes.cause, prefix->cause);
-        if (link == prefix->link && !(change->to && change->to->readdressed))
+        uint32_t before = prefix->link, link = link_for(paths, prefix);
+        uint32_t stamp = stamp_for(paths, prefix, link);
+        change->reshared = stamp != prefix->stamp;
+        prefix->link = link;
+        prefix->stamp = stamp;
+        change->count = prefixes_hops(paths, prefix, change->hops);
+        if (link == before && !change->reshared && !is_readdressed(paths, change))
             continue;
+        change->prefix = &prefix->prefix;
+        change->from = peer_at(paths, before);
+        change->to = peer_at(paths, link);
+        change->refuse = link == LINK_REFUSED;
+        change->cause = cause_text(&paths->routes.cause, prefix->cause);
         /* The host may have a route that it should not: a refusal, or an earlier run's to a prefix
          * of ours. */
-        bool stale = prefix->link == LINK_REFUSED || (link == LINK_OTHER && paths->routes.inherits);
+        bool stale = before == LINK_REFUSED || (link == LINK_OTHER && paths->routes.inherits);
         paths->prefixes.routed += change->to != NULL;
         paths->prefixes.routed -= change->from != NULL;
-        prefix->link = link;
         if (change->from || change->to || change->refuse || stale)
             return true;
     }

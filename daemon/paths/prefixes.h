@@ -10,7 +10,8 @@
 #ifndef CLOGB_PATHS_PREFIXES_H
 #define CLOGB_PATHS_PREFIXES_H
 
-#include "paths/peers.h"
+#include "paths/database.h"
+#include "paths/split.h"
 
 struct paths;
 
@@ -25,6 +26,9 @@ struct route_change {
     const struct peer *from, *to;
     bool refuse;       /* with no `to`: the packets are not to take a shorter prefix */
     const char *cause; /* NULL if it is not known; it lasts until the paths next change */
+    size_t count;      /* of the hops that the route has: `to`, or those of a split */
+    struct split_hop hops[MESH_MAX_SHARES];
+    bool reshared; /* it has or had a split, and that has changed */
 };
 
 /* After a change to the prefix's target, or to the tree. */
@@ -43,6 +47,9 @@ void prefixes_inherit(struct paths *paths);
 /* Gives that cause (cause.h) to the prefixes that are routed over the link. */
 void prefixes_blame_link(struct paths *paths, uint32_t link, uint32_t cause);
 void prefixes_refilter(struct paths *paths);
+/* The hops of the route in effect, by falling share. Returns their number. */
+size_t prefixes_hops(const struct paths *paths, const struct prefix *prefix,
+                     struct split_hop hops[MESH_MAX_SHARES]);
 /* With a cursor that starts at 0, and until it returns false. */
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);
 /* Forgets those that have no record left. */

@@ -124,6 +124,12 @@ static uint64_t tie_weight(uint64_t id)
 int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
                const struct database *database, const struct bitset *avoid)
 {
+    return spf_search_from(tree, graph, database, database->self, avoid);
+}
+
+int spf_search_from(struct spf_tree *tree, const struct spf_graph *graph,
+                    const struct database *database, uint32_t root, const struct bitset *avoid)
+{
     uint8_t families = family_bit(tree->family);
     uint32_t size = 0;
 
@@ -131,8 +137,8 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
         return -ENOMEM;
     prefetch(graph->edges, graph->first_edge[graph->routers] * sizeof(*graph->edges));
     prefetch(database->records.items, database->records.slots * sizeof(struct record));
-    tree->nodes[database->self].distance = 0;
-    heap_push(tree->heap, &size, database->self);
+    tree->nodes[root].distance = 0;
+    heap_push(tree->heap, &size, root);
     while (size) {
         uint64_t entry = heap_pop(tree->heap, &size);
         uint32_t from = entry & ((1U << SLOT_BITS) - 1);
@@ -144,9 +150,9 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
 
         const struct router *router = router_at(database, from);
         uint64_t id_sum = here.id_sum + tie_weight(router->id);
-        if (from != database->self && router->traits & families)
+        if (from != root && router->traits & families)
             continue;
-        tree->lacks |= from != database->self ? router->traits & IP_ALL_BITS : 0;
+        tree->lacks |= from != root ? router->traits & IP_ALL_BITS : 0;
         for (uint32_t at = graph->first_edge[from]; at < graph->first_edge[from + 1]; at++) {
             struct spf_edge edge = graph->edges[at];
             struct spf_node *there = &tree->nodes[edge.to];
@@ -164,7 +170,7 @@ int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
                       router_at(database, there->parent)->id < router->id))
                 continue;
             *there = (struct spf_node){distance, id_sum, from, edge.record,
-                                       from == database->self ? edge.to : here.first_hop};
+                                       from == root ? edge.to : here.first_hop};
         }
     }
     return 0;

@@ -34,6 +34,9 @@ struct spf_tree {
 int spf_build(struct spf_graph *graph, const struct database *database);
 int spf_search(struct spf_tree *tree, const struct spf_graph *graph,
                const struct database *database, const struct bitset *avoid);
+/* The tree as that router computes it. */
+int spf_search_from(struct spf_tree *tree, const struct spf_graph *graph,
+                    const struct database *database, uint32_t root, const struct bitset *avoid);
 void spf_free_graph(struct spf_graph *graph);
 void spf_free_tree(struct spf_tree *tree);
 

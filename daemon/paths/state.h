@@ -6,10 +6,12 @@
 #include "paths/families.h"
 #include "paths/flood.h"
 #include "paths/gateways.h"
+#include "paths/load.h"
 #include "paths/order.h"
 #include "paths/originate.h"
 #include "paths/prefixes.h"
 #include "paths/routes.h"
+#include "paths/shares.h"
 
 struct paths {
     uint64_t now_us, start_us;
@@ -20,6 +22,7 @@ struct paths {
     struct routes routes;
     struct families families;
     struct gateways gateways;
+    struct shares shares;
     struct prefixes prefixes;
 
     /* Whether to route to a prefix that another router announces; may be NULL. */

@@ -97,16 +97,20 @@ static int find_runner_up(const struct paths *paths, const struct spf_tree *tree
 size_t why_shares(const struct paths *paths, const struct prefix *prefix,
                   struct mesh_share shares[MESH_MAX_SHARES])
 {
-    if (prefix->link >= MESH_MAX_NEIGHBOURS)
-        return 0;
+    struct split_hop hops[MESH_MAX_SHARES];
+    size_t count = prefixes_hops(paths, prefix, hops);
 
-    const struct peer *peer = paths->peers.all[prefix->link];
-    shares[0] =
-        (struct mesh_share){.via = peer->is.via[family_index(prefix->prefix.address.family)],
-                            .neighbour = peer->is.name,
-                            .interface_name = peer->is.interface_name,
-                            .share = MESH_WHOLE};
-    return 1;
+    for (size_t i = 0; i < count; i++) {
+        const struct peer *peer = paths->peers.all[hops[i].link];
+        shares[i] = (struct mesh_share){
+            .via = peer->is.via[family_index(prefix->prefix.address.family)],
+            .neighbour = peer->is.name,
+            .interface_name = peer->is.interface_name,
+            .share = hops[i].share,
+            .reason = hops[i].link == prefix->link ? SHARE_BEST : hops[i].reason,
+            .full = prefix->stamp ? hops[i].full : outlook_best(paths, peer, prefix->origin).full};
+    }
+    return count;
 }
 
 int why_explain(const struct paths *paths, const struct ip_address *address,

@@ -14,6 +14,8 @@ enum {
     RECORD_WITHDRAWN = 0x80,
     PREFIX_SHARED = 1,
     PREFIX_WEIGHED = 2,
+    LINK_LOADED = 32, /* among its traits: a load follows */
+    LOAD_SIZE = 6,
     LABEL_SIZE = 16,
     COUNTS_SHAPED = 1,
     COUNTS_UNCLAIMED = 2,
@@ -356,6 +358,27 @@ static void put_prefix_flags(struct writer *entry, const struct wire_record *rec
         bytes_put(entry, record->weight, 4);
 }
 
+static void get_load(struct reader *body, struct wire_record *record)
+{
+    if (record->traits & LINK_LOADED && !record->withdrawn && body->end - body->at >= LOAD_SIZE) {
+        record->load.flags = (uint8_t)(bytes_get(body, 1) | LOAD_TOLD);
+        record->load.used = (uint8_t)bytes_get(body, 1);
+        record->load.width = (uint8_t)bytes_get(body, 1);
+        record->load.pressure = (uint8_t)bytes_get(body, 1);
+        record->load.surcharge = (uint16_t)bytes_get(body, 2);
+    }
+    record->traits &= (uint8_t)~LINK_LOADED;
+}
+
+static void put_load(struct writer *entry, const struct wire_load *load)
+{
+    bytes_put(entry, load->flags, 1);
+    bytes_put(entry, load->used, 1);
+    bytes_put(entry, load->width, 1);
+    bytes_put(entry, load->pressure, 1);
+    bytes_put(entry, load->surcharge, 2);
+}
+
 void wire_get_record(struct reader *list, struct wire_record *record)
 {
     uint8_t kind = (uint8_t)bytes_get(list, 1);
@@ -380,6 +403,7 @@ void wire_get_record(struct reader *list, struct wire_record *record)
         record->delivery = (uint16_t)bytes_get(&body, 2);
         record->traits = (uint8_t)get_optional(&body, 1);
         record->spare_weight = record->traits & IP_ALL_BITS ? get_optional(&body, 4) : 0;
+        get_load(&body, record);
         body.failed |= !record->peer || record->peer == record->origin || !record->weight;
         break;
     case RECORD_PREFIX:
@@ -422,10 +446,12 @@ bool wire_put_record(struct writer *list, const struct wire_record *record)
             put_prefix(&entry, &source);
         put_prefix_flags(&entry, record);
     }
-    if (record->traits)
-        bytes_put(&entry, record->traits, 1);
-    if (record->spare_weight)
+    if (record->traits || record->load.flags)
+        bytes_put(&entry, record->traits | (record->load.flags ? LINK_LOADED : 0U), 1);
+    if (record->spare_weight || (record->load.flags && record->traits & IP_ALL_BITS))
         bytes_put(&entry, record->spare_weight, 4);
+    if (record->load.flags)
+        put_load(&entry, &record->load);
     if (entry.failed)
         return false;
     list->at[1] = (uint8_t)(entry.at - list->at - 2);

@@ -118,6 +118,19 @@ enum {
     TRAIT_SYMMETRIC = 16, /* routers: it wants every path to be the same both ways */
 };
 
+enum {
+    LOAD_TOLD = 1, /* always, so that no flags mean no load */
+    LOAD_FULL = 2,
+    LOAD_MEASURED = 4, /* the width has been seen, by filling it */
+    LOAD_HOLDING = 8,  /* the link's owner keeps some prefix to an origin that is not its nearest */
+};
+
+/* Of a link: see paths/load.h. */
+struct wire_load {
+    uint8_t flags, used, width, pressure;
+    uint16_t surcharge; /* the part of the weight that is for being narrow */
+};
+
 struct wire_record {
     uint8_t type;
     bool withdrawn, urgent;
@@ -127,6 +140,7 @@ struct wire_record {
     uint32_t peer, weight;   /* the weight also for a prefix: of the way beyond its origin */
     uint32_t spare_weight;   /* of a parallel link with the families that this lacks, or 0 */
     uint8_t traits;
+    struct wire_load load;
     uint32_t origin, seq;
     uint64_t boot; /* RECORD_ROUTER */
     char name[MESH_NAME_SIZE];

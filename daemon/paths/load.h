@@ -1,0 +1,23 @@
+/* Tells the network how full our links are, and reads what it tells.
+ *
+ * A link's load rides on its record, coarsely, and changes no path. Nothing is told until some link
+ * somewhere is full. The one exception is a narrow link that sharing has not relieved: it gets a
+ * surcharge on its weight, so that routers far around it try another way. */
+#ifndef CLOGB_PATHS_LOAD_H
+#define CLOGB_PATHS_LOAD_H
+
+#include "paths/database.h"
+#include "paths/peers.h"
+
+struct paths;
+
+/* How long a change of load may wait to be told. It grows with the number of busy links. */
+uint64_t load_gap_us(const struct database *database);
+
+/* Takes the latest of one of our links. Issues its record again if that is news. */
+void load_review(struct paths *paths, struct peer *peer, struct link_load load);
+/* Whether the neighbour says that its link to us is full. */
+bool load_is_full_from(const struct paths *paths, const struct peer *peer);
+struct link_load load_read(const struct wire_load *told);
+
+#endif
