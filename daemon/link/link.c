@@ -179,6 +179,19 @@ struct link_news link_receive(struct station *station, struct link *link,
     return news;
 }
 
+bool link_follow_interface(struct link *link)
+{
+    const struct mesh_interface *ours = link->interface;
+    bool by_ipv6 = link->address.family == IP_V6;
+    const struct ip_address *other = by_ipv6 ? &link->about.ipv4 : &link->about.ipv6;
+
+    if ((by_ipv6 ? ours->ipv6 : ours->ipv4).family || !(by_ipv6 ? ours->ipv4 : ours->ipv6).family ||
+        !other->family || !link_is_usable(link))
+        return false;
+    link->address = *other;
+    return true;
+}
+
 uint32_t link_fixed_weight(const struct station *station, const struct link *link)
 {
     const struct mesh_interface *ours = link->interface;

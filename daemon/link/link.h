@@ -24,6 +24,10 @@ void link_init(struct station *station, struct link *link, uint32_t number, uint
 struct link_news link_receive(struct station *station, struct link *link,
                               const struct ip_address *from, const struct wire_contents *packet);
 
+/* After a change of the interface: if that has lost the family in which the ends talk, they go on
+ * in the other. True if `link->address` has changed. */
+bool link_follow_interface(struct link *link);
+
 /* The greater of the two ends' costs, and the weights of the classes that either puts it in. */
 uint32_t link_fixed_weight(const struct station *station, const struct link *link);
 /* The bits of the families that it cannot carry. */

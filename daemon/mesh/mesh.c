@@ -277,6 +277,24 @@ static struct interface *need_interface(struct mesh *mesh, uint32_t index)
     return interface;
 }
 
+static void follow_address(struct mesh *mesh, const struct link *link)
+{
+    struct neighbour *other;
+
+    /* A router that lost its state comes back at its old address under a new identity. */
+    for (uint32_t at = 0; (other = next_neighbour(mesh, &at));) {
+        if (&other->link != link && other->link.interface == link->interface &&
+            ip_address_equal(&other->link.address, &link->address) &&
+            link_is_usable(&other->link)) {
+            order_doubt_peer(&mesh->paths.order, &other->peer, true);
+            take_down(mesh, other, LIVENESS_REPLACED);
+        }
+    }
+    if (mesh->host.link_open)
+        mesh->host.link_open(mesh->host.context, link->number, link->interface->index,
+                             &link->address);
+}
+
 int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *wanted)
 {
     struct neighbour *neighbour;
@@ -300,6 +318,8 @@ int mesh_set_interface(struct mesh *mesh, const struct mesh_interface *wanted)
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));) {
         if (neighbour->link.interface != &interface->is)
             continue;
+        if (wanted->up && link_follow_interface(&neighbour->link))
+            follow_address(mesh, &neighbour->link);
         pace_introduce(&neighbour->link);
         if (!wanted->up)
             take_down(mesh, neighbour, LIVENESS_NO_CARRIER);
@@ -358,24 +378,6 @@ static void set_clock(struct mesh *mesh, uint64_t now_us)
         mesh_overflowed(mesh);
     for (uint32_t at = 0; (neighbour = next_neighbour(mesh, &at));)
         liveness_excuse(&neighbour->link, stall_us, now_us);
-}
-
-static void follow_address(struct mesh *mesh, const struct link *link)
-{
-    struct neighbour *other;
-
-    /* A router that lost its state comes back at its old address under a new identity. */
-    for (uint32_t at = 0; (other = next_neighbour(mesh, &at));) {
-        if (&other->link != link && other->link.interface == link->interface &&
-            ip_address_equal(&other->link.address, &link->address) &&
-            link_is_usable(&other->link)) {
-            order_doubt_peer(&mesh->paths.order, &other->peer, true);
-            take_down(mesh, other, LIVENESS_REPLACED);
-        }
-    }
-    if (mesh->host.link_open)
-        mesh->host.link_open(mesh->host.context, link->number, link->interface->index,
-                             &link->address);
 }
 
 static void take_reading(struct mesh *mesh, struct neighbour *neighbour,

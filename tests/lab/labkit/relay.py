@@ -2,6 +2,7 @@
 
 Arguments: the devices' descriptors, one on which orders arrive, the delay in milliseconds and the
 share to reorder. An order is a line `[SENDING_END, SHARE_TO_LOSE]`; their end is the relay's too.
+The end MULTICAST stands for such packets from both, which are all lost at first.
 """
 import contextlib
 import heapq
@@ -15,6 +16,7 @@ import time
 from collections.abc import Iterator
 
 REORDER_BY_S = 0.005
+MULTICAST = 2
 
 
 def is_multicast(packet: bytes) -> bool:
@@ -29,7 +31,7 @@ def waiting_packets(device: int) -> Iterator[bytes]:
 
 def relay(devices: list[int], orders: int, delay_s: float, reorder: float) -> None:
     chance = random.Random(1)
-    loss = [0.0, 0.0]
+    loss = [0.0, 0.0, 1.0]
     held: list[tuple[float, int, int, bytes]] = []  # due, order of arrival, device, packet
     arrivals = itertools.count()
     while True:
@@ -42,7 +44,7 @@ def relay(devices: list[int], orders: int, delay_s: float, reorder: float) -> No
                 loss[end] = share
         for end, device in enumerate(devices):
             for packet in waiting_packets(device) if device in ready else ():
-                if not is_multicast(packet) and chance.random() >= loss[end]:
+                if not (is_multicast(packet) and loss[MULTICAST]) and chance.random() >= loss[end]:
                     late_s = REORDER_BY_S if chance.random() < reorder else 0
                     heapq.heappush(held, (time.monotonic() + delay_s + late_s, next(arrivals),
                                           devices[1 - end], packet))

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from .link import Link, Port
 from .namespace import Namespace
+from .relay import MULTICAST
 from .router import IPV4, IPV6, Router
 
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
@@ -37,6 +38,10 @@ class Tunnel(Link):
         assert receiver in self.ports
         order = [list(self.ports).index(sender), share]
         os.write(self._orders, f"{json.dumps(order)}\n".encode())
+
+    def pass_multicast(self) -> None:
+        """As GRE does, although its device has no such flag either."""
+        os.write(self._orders, f"[{MULTICAST}, 0]\n".encode())
 
 
 def _make_device(port: Port, families: Sequence[int]) -> int:
