@@ -3,7 +3,8 @@
  * as witnesses, and copy the totals as one of our marks passes. They only read packets.
  *
  * Everything is inlined: the compilers of 32-bit kernels cannot call a function, and a global one
- * would need the kernel's BTF. */
+ * would need the kernel's BTF. A tap has programs of its own, because without CAP_PERFMON the
+ * verifier also checks the branches that the settings rule out. */
 #include "hook.h"
 #include "maps.h"
 
@@ -29,13 +30,13 @@ static __always_inline bool read_bytes(const struct reader *reader, __u32 offset
 struct visit {
     struct reader reader;
     enum clogb_direction direction;
+    bool tcx; /* else a tap, which may do less */
     struct packet packet;
     struct common_memory *common;
     struct link_memory *link;
 };
 
-#define FOR_EACH_STRIPE(i)                                                                         \
-    _Pragma("unroll") for (__u32 i = 0; i < EBPF_STRIPES && i < settings.processors; i++)
+#define FOR_EACH_STRIPE(i) _Pragma("unroll") for (__u32 i = 0; i < EBPF_STRIPES; i++)
 
 /* The packets of the class have just been counted. */
 static __always_inline void note_sample(const struct visit *visit, __u32 class, __u32 fingerprint,
@@ -98,7 +99,8 @@ static __always_inline bool was_counted_wrapped(const struct visit *visit)
     __u64 state[4] = {0};
     bool unwrapped;
 
-    if (!settings.xfrm || (visit->packet.kind != PACKET_USERS_IPSEC && !visit->link->carries_ipsec))
+    if (!visit->tcx || !settings.xfrm ||
+        (visit->packet.kind != PACKET_USERS_IPSEC && !visit->link->carries_ipsec))
         return false;
     unwrapped = !bpf_skb_get_xfrm_state(visit->reader.skb, 0, (struct bpf_xfrm_state *)state,
                                         sizeof(struct bpf_xfrm_state), 0);
@@ -295,7 +297,7 @@ static __always_inline bool read_packet(struct visit *visit, union frame_key *ke
     const struct __sk_buff *skb = visit->reader.skb;
     __u32 vlan = ethernet && skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
 
-    if (ethernet && settings.direct && read_in_place(visit, key, vlan))
+    if (ethernet && visit->tcx && settings.direct && read_in_place(visit, key, vlan))
         return true;
     if (!(ethernet ? read_ethernet(visit, key, vlan) : find_bare_ip(visit, key, head)) ||
         !copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head))
@@ -305,9 +307,10 @@ static __always_inline bool read_packet(struct visit *visit, union frame_key *ke
 }
 
 static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction direction,
-                                   bool ethernet)
+                                   bool ethernet, bool tcx)
 {
-    struct visit visit = {.reader = {skb, ethernet ? ETH_HLEN : 0}, .direction = direction};
+    struct visit visit = {
+        .reader = {skb, ethernet ? ETH_HLEN : 0}, .direction = direction, .tcx = tcx};
     struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
     union frame_key key;
 
@@ -329,23 +332,35 @@ static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction d
 SEC("tc")
 int clogb_tx_ether(struct __sk_buff *skb)
 {
-    return observe(skb, CLOGB_TX, true);
+    return observe(skb, CLOGB_TX, true, true);
 }
 
 SEC("tc")
 int clogb_rx_ether(struct __sk_buff *skb)
 {
-    return observe(skb, hook_direction(skb, CLOGB_RX), true);
+    return observe(skb, CLOGB_RX, true, true);
 }
 
 SEC("tc")
 int clogb_tx_ip(struct __sk_buff *skb)
 {
-    return observe(skb, CLOGB_TX, false);
+    return observe(skb, CLOGB_TX, false, true);
 }
 
 SEC("tc")
 int clogb_rx_ip(struct __sk_buff *skb)
 {
-    return observe(skb, hook_direction(skb, CLOGB_RX), false);
+    return observe(skb, CLOGB_RX, false, true);
+}
+
+SEC("tc")
+int clogb_tap_ether(struct __sk_buff *skb)
+{
+    return observe(skb, hook_direction(skb, CLOGB_RX), true, false);
+}
+
+SEC("tc")
+int clogb_tap_ip(struct __sk_buff *skb)
+{
+    return observe(skb, hook_direction(skb, CLOGB_RX), false, false);
 }

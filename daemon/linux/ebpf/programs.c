@@ -63,8 +63,10 @@ static int set_settings(const struct programs *programs, struct bpf_object *obje
 
 static int try_count(struct programs *programs)
 {
-    static const char *const NAMES[][CLOGB_DIRECTIONS] = {{"clogb_tx_ether", "clogb_rx_ether"},
-                                                          {"clogb_tx_ip", "clogb_rx_ip"}};
+    static const char *const NAMES[][2][CLOGB_DIRECTIONS] = {
+        {{"clogb_tx_ether", "clogb_rx_ether"}, {"clogb_tx_ip", "clogb_rx_ip"}},
+        {{"clogb_tap_ether", "clogb_tap_ether"}, {"clogb_tap_ip", "clogb_tap_ip"}},
+    };
     struct bpf_object *count;
     int error;
 
@@ -72,17 +74,18 @@ static int try_count(struct programs *programs)
     programs->count = count = object_open("clogb", count_bpf, sizeof count_bpf);
     if (!count)
         return -errno;
-    for (size_t i = 0; programs->tapped && i < sizeof NAMES / sizeof *NAMES; i++)
-        bpf_program__set_autoload(bpf_object__find_program_by_name(count, NAMES[i][CLOGB_TX]),
-                                  false);
+    for (struct bpf_program *each = NULL; (each = bpf_object__next_program(count, each));)
+        bpf_program__set_autoload(each,
+                                  !strstr(bpf_program__name(each), "_tap_") != programs->tapped);
     error = set_settings(programs, count);
     if (!error)
         error = hook_prepare(count);
     if (!error)
         error = bpf_object__load(count);
     for (int direction = 0; !error && direction < CLOGB_DIRECTIONS; direction++) {
-        programs->ethernet[direction] = object_program(count, NAMES[0][direction]);
-        programs->bare_ip[direction] = object_program(count, NAMES[1][direction]);
+        programs->ethernet[direction] =
+            object_program(count, NAMES[programs->tapped][0][direction]);
+        programs->bare_ip[direction] = object_program(count, NAMES[programs->tapped][1][direction]);
     }
     return error;
 }
