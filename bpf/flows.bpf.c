@@ -25,6 +25,7 @@ enum {
     TCP_ACK = 16,
     FRAGMENT_OFFSET = 0x1fff,
     FIRST_LOCAL_BYTE = 0xfe, /* of link-local and multicast IPv6 addresses */
+    UDP_HEADER_SIZE = 8,
     DNS_PORT = 53,
     HTTPS_PORT = 443,
     QUIC_FIRST_SIZE = 1200, /* a client pads its first datagram to this */
@@ -93,6 +94,26 @@ static __always_inline bool after(__u32 a, __u32 b)
     return (__s32)(a - b) > 0;
 }
 
+/* A header at its `usual` offset, a constant, is read in place, which is much quicker. */
+static __always_inline bool load(struct __sk_buff *skb, __u32 offset, __u32 usual, void *to,
+                                 __u32 size)
+{
+    if (!tapped && offset == usual) {
+        /* NOLINTBEGIN(performance-no-int-to-ptr): that is how the context holds them */
+        const __u32 *from = (const __u32 *)((const __u8 *)(long)skb->data + usual);
+        const __u32 *end = (const __u32 *)(long)skb->data_end;
+        /* NOLINTEND(performance-no-int-to-ptr) */
+
+        if (from + size / 4 <= end) {
+#pragma unroll
+            for (__u32 i = 0; i < size / 4; i++)
+                ((__u32 *)to)[i] = from[i];
+            return true;
+        }
+    }
+    return !bpf_skb_load_bytes(skb, offset, to, size);
+}
+
 /* The size of the IP header, or 0 for a packet that is not to be watched. */
 static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_uplink *uplink,
                                      bool out, struct packet *packet)
@@ -100,7 +121,7 @@ static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_up
     if (packet->ipv6) {
         struct ipv6hdr ip;
 
-        if (bpf_skb_load_bytes(skb, uplink->link_header_size, &ip, sizeof ip))
+        if (!load(skb, uplink->link_header_size, ETH_HLEN, &ip, sizeof ip))
             return 0;
         for (int i = 0; i < 4; i++)
             packet->key.remote[i] = out ? ip.daddr.in6_u.u6_addr32[i] : ip.saddr.in6_u.u6_addr32[i];
@@ -113,7 +134,7 @@ static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_up
     }
 
     struct iphdr ip;
-    if (bpf_skb_load_bytes(skb, uplink->link_header_size, &ip, sizeof ip) ||
+    if (!load(skb, uplink->link_header_size, ETH_HLEN, &ip, sizeof ip) ||
         ip.frag_off & bpf_htons(FRAGMENT_OFFSET))
         return 0;
     packet->key.remote[0] = out ? ip.daddr : ip.saddr;
@@ -123,20 +144,28 @@ static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_up
     return (packet->key.remote[0] & uplink->near_mask) == uplink->near ? 0 : ip.ihl * 4U;
 }
 
+static __always_inline bool read_transport(struct __sk_buff *skb, __u32 offset,
+                                           struct packet *packet, __u32 size)
+{
+    if (packet->ipv6)
+        return load(skb, offset, ETH_HLEN + sizeof(struct ipv6hdr), &packet->header, size);
+    return load(skb, offset, ETH_HLEN + sizeof(struct iphdr), &packet->header, size);
+}
+
 static __always_inline bool read_packet(struct __sk_buff *skb, const struct flow_uplink *uplink,
                                         bool out, struct packet *packet)
 {
-    __u32 offset = read_ip(skb, uplink, out, packet), size = 8;
+    __u32 offset = read_ip(skb, uplink, out, packet), size = UDP_HEADER_SIZE;
 
     if (!offset)
         return false;
     offset += uplink->link_header_size;
     if (packet->key.protocol == IPPROTO_TCP) {
-        if (bpf_skb_load_bytes(skb, offset, &packet->header, 14))
+        if (!read_transport(skb, offset, packet, sizeof packet->header))
             return false;
         size = (packet->header.words >> 4) * 4U;
     } else if (packet->key.protocol != IPPROTO_UDP ||
-               bpf_skb_load_bytes(skb, offset, &packet->header, 8)) {
+               !read_transport(skb, offset, packet, UDP_HEADER_SIZE)) {
         return false;
     }
     /* A merged packet of over 64 KiB gives its size as 0. */
@@ -367,7 +396,7 @@ static __always_inline void watch(struct __sk_buff *skb, bool out)
     struct flow_bucket *bucket = bpf_map_lookup_elem(&buckets, &index);
     if (!bucket)
         return;
-    packet.tick = (__u16)(bpf_ktime_get_coarse_ns() >> FLOWS_TICK_SHIFT);
+    packet.tick = (__u16)given->tick;
 
     struct flow *flow = find(bucket, tag);
     if (out && (!flow || (packet.header.flags & TCP_SYN &&

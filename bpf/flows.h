@@ -42,6 +42,7 @@ struct flow_totals {
 
 struct flow_settings {
     __u32 wake; /* the daemon sleeps, and wants the next event to wake it */
+    __u32 tick; /* as of when the daemon last read; a clock would cost each packet too much */
     __u32 mark_mask, probe_mark;
     __u32 salt, bucket_mask;
     struct flow_uplink {
@@ -77,7 +78,7 @@ struct flow_key {
 };
 
 _Static_assert(sizeof(struct flow_event) == 32, "shared with eBPF");
-_Static_assert(sizeof(struct flow_settings) == 148, "shared with eBPF");
+_Static_assert(sizeof(struct flow_settings) == 152, "shared with eBPF");
 _Static_assert(sizeof(struct flow_bucket) == 96, "shared with eBPF");
 
 /* The low half picks the bucket, and the high half is the tag. */

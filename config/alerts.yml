@@ -32,10 +32,19 @@ groups:
           description: Run `clogbctl events` there for the cause of each change.
 
       - alert: ClogbNoNeighbours
-        expr: clogb_neighbours_up == 0
+        expr: clogb_neighbours_up == 0 unless clogb_uplinks_only == 1
         for: 2m
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} has no neighbour"
           description: Run `clogbctl` there for the cause and the cure.
+
+      - alert: ClogbUplinkDown
+        expr: clogb_uplink_up == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.interface }} of {{ $labels.instance }} is down for IPv{{ $labels.family }}"
+          description: Run `clogbctl uplinks` there for the diagnosis.

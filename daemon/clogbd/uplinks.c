@@ -318,6 +318,18 @@ static void run_family(struct uplinks *uplinks, size_t index, uint64_t now_us)
     }
 }
 
+/* While events keep coming they must not wake the loop, which would then never sleep. */
+static bool read_flows(struct uplinks *uplinks)
+{
+    bool busy = flows_read(uplinks->flows);
+
+    if (uplinks->flows_event && busy)
+        event_del(uplinks->flows_event);
+    else if (uplinks->flows_event)
+        event_add(uplinks->flows_event, NULL);
+    return busy;
+}
+
 uint64_t uplinks_run(struct uplinks *uplinks)
 {
     if (!uplinks)
@@ -329,7 +341,7 @@ uint64_t uplinks_run(struct uplinks *uplinks)
 
     if (now_us >= uplinks->due_us) {
         /* Events first, so that our own delay is never taken for the network's. */
-        uplinks->due_us = flows_read(uplinks->flows) ? now_us + BATCH_US : NEVER;
+        uplinks->due_us = read_flows(uplinks) ? now_us + BATCH_US : NEVER;
         now_us = process_now_us();
         for (size_t i = 0; i < IP_FAMILIES; i++)
             if (uplinks->families[i].shown || uplinks->plan_due)

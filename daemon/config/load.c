@@ -145,7 +145,7 @@ int config_load(struct config *config, const struct flags *flags, char why[WHY_S
         result = apply_flags(config, flags, why);
     if (result == 0)
         result = config_finish(config, why);
-    if (result == 0 && config->auth && config->key_file[0])
+    if (result == 0 && config->auth && config_has_mesh(config))
         result = keys_load(&config->keys, config->key_file, why);
     if (result < 0)
         keys_redact(why);

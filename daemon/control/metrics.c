@@ -57,6 +57,7 @@ static const struct family router_families[] = {
     {ROUTER("problems", problems), 1, "Problems that clogbctl reports."},
     {ROUTER("uptime_seconds", facts.uptime_s), 1, "Time since clogbd started."},
     {ROUTER("ebpf", facts.ebpf), 1, "1 if eBPF counts traffic, 0 on probes alone."},
+    {ROUTER("uplinks_only", facts.uplinks.alone), 1, "1 if there are uplinks and no mesh."},
     {ROUTER("neighbours_up", status.neighbours_up), 1, "Links that are up."},
     {ROUTER("routers", status.routers), 1, "Reachable routers, with this one."},
     {ROUTER("routes", status.routes), 1, "Routes chosen."},

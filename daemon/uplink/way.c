@@ -154,6 +154,8 @@ void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now
     hear(way, ask, now_us);
     if (ask == ASK_PING) {
         time_round_trip(&way->pings, (double)(now_us - asked_us));
+        /* Idle pings are few, and one that the router itself delayed must not linger. */
+        way->pings.mean_us = fmin(way->pings.mean_us, 2 * (double)(now_us - asked_us));
     } else {
         /* The answer may be to a repeated request, so it counts for no more than this. */
         time_round_trip(&way->handshakes,
@@ -171,8 +173,10 @@ void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now
         way->strikes[each] = 0;
         way->answered_us[each] = now_us;
     }
-    if (!is_struck(way))
+    if (!is_struck(way)) {
         way->struck_count = 0;
+        way->only_pings = false;
+    }
 }
 
 void way_strike(struct way *way, const struct destination *destination, uint64_t asked_us,
@@ -184,7 +188,7 @@ void way_strike(struct way *way, const struct destination *destination, uint64_t
         return;
     if (ask != ASK_PING) {
         way->revivals = 0;
-        way->only_pings = way->heard_us[ASK_PING] > asked_us;
+        way->only_pings |= way->heard_us[ASK_PING] > asked_us;
         for (size_t i = 0; i < min_u64(way->struck_count, WAY_STRIKES); i++)
             if (ip_address_equal(&way->struck[i], &destination->address))
                 return;
@@ -257,6 +261,7 @@ void way_pinged(struct way *way, const struct destination *ping, bool answered, 
         way->reading.streams[STREAM_PROBES].sent++;
         way_answered(way, ASK_PING, asked_us, now_us);
     } else if (!pinged->mute) {
+        way->only_pings &= way->heard_us[ASK_PING] > asked_us;
         /* Providers ration pings, so their loss counts only beside the users' own. */
         if (++pinged->missed < MUTE_AFTER && way->heard_us[ASK_PING] > asked_us &&
             (lately(way->repeated_us, now_us) || is_lossy(way)))

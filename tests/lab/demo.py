@@ -1,10 +1,11 @@
-"""`make demo`: traffic leaves a link that turns lossy, and returns when it heals."""
+"""`make demo`: traffic leaves a link that turns lossy, and returns when it heals. Then uplinks."""
 from __future__ import annotations
 
 import subprocess
 import sys
 import time
 
+import demo_uplinks
 from labkit import Lab, Router, Stream, wait_until
 
 NAMES = "ABCDE"
@@ -108,8 +109,9 @@ def play(lab: Lab) -> None:
 
 def main() -> int:
     try:
-        with Lab() as lab:
-            play(lab)
+        for half in (play, demo_uplinks.play):
+            with Lab() as lab:
+                half(lab)
     except KeyboardInterrupt:
         print("\nInterrupted. The routers and their namespaces are gone.")
         return 130

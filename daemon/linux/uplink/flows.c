@@ -170,6 +170,7 @@ bool flows_read(struct flows *flows)
     if (!flows)
         return false;
     flows->now_ns = 1000 * process_now_us();
+    flows->settings->tick = (uint32_t)(flows->now_ns >> FLOWS_TICK_SHIFT);
     if (ring_buffer__consume(flows->ring) > 0) {
         flows->settings->wake = 0;
         return true;

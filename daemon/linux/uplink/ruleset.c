@@ -222,55 +222,62 @@ static void write_choice(const struct pen *pen)
     fprintf(pen->out, "goto best%d\n}\n", pen->family);
 }
 
-/* A rule for each uplink: `before`, its interface, and then `verdict` or the marking. */
-static void for_uplinks(const struct ruleset *ruleset, const char *before, const char *verdict,
+/* A rule for each uplink. `field` is "iif" or "oif"; a NULL `chain` is the uplink's own. */
+static void for_uplinks(const struct ruleset *ruleset, const char *field, const char *chain,
                         FILE *out)
 {
     for (uint32_t slot = 0; slot < UPLINK_MAX; slot++) {
-        if (!ruleset->interfaces[slot])
-            continue;
-        fprintf(out, "%s %u ", before, ruleset->interfaces[slot]);
-        if (!verdict)
-            set_mark(ruleset, "ct", uplink_mark(ruleset, slot), out);
-        fprintf(out, "%s\n", verdict ? verdict : "");
+        if (ruleset->interfaces[slot] && chain)
+            fprintf(out, "%s %u goto %s\n", field, ruleset->interfaces[slot], chain);
+        else if (ruleset->interfaces[slot])
+            fprintf(out, "%s %u goto on_%u\n", field, ruleset->interfaces[slot], slot);
     }
+}
+
+/* The chains for a packet that is to take the uplink, and for one that is on it. */
+static void write_uplink(const struct ruleset *ruleset, uint32_t slot, FILE *out)
+{
+    uint32_t mask = ruleset->mark_mask;
+
+    fprintf(out, "chain via_%u {\n", slot);
+    set_mark(ruleset, "meta", uplink_mark(ruleset, slot), out);
+    fprintf(out, "\n}\nchain on_%u {\nct mark & %#x == 0 meta mark & %#x != %#x ", slot, mask, mask,
+            mark_of(mask, MARK_PROBE));
+    set_mark(ruleset, "ct", uplink_mark(ruleset, slot), out);
+    fputs("\n}\n", out);
 }
 
 static void write_hooks(const struct ruleset *ruleset, FILE *out)
 {
     uint32_t mask = ruleset->mark_mask;
-    char unmarked[48];
 
     /* A packet that has a mark already is ours, or the operator's to steer. */
-    fprintf(out,
-            "chain stay {\nmeta mark & %#x != 0 accept\n"
-            "ct mark & %#x == %#x ct direction original reject with tcp reset\n",
-            mask, mask, mark_of(mask, MARK_ENDED));
-    for (uint32_t slot = 0; slot < UPLINK_MAX; slot++)
-        if (ruleset->interfaces[slot])
-            fprintf(out, "ct mark & %#x == %#x goto via_%u\n", mask, uplink_mark(ruleset, slot),
-                    slot);
-    fprintf(out, "}\nchain choose {\nmeta mark & %#x != 0 return\n", mask);
+    fprintf(out, "chain stay {\nmeta mark & %#x != 0 accept\n", mask);
+    for (uint32_t slot = 0; slot < UPLINK_MAX; slot++) {
+        if (!ruleset->interfaces[slot])
+            continue;
+        fprintf(out, "ct mark & %#x == %#x ", mask, uplink_mark(ruleset, slot));
+        set_mark(ruleset, "meta", uplink_mark(ruleset, slot), out);
+        fputs(" accept\n", out);
+    }
+    fprintf(out, "ct mark & %#x == %#x ct direction original reject with tcp reset\n}\n", mask,
+            mark_of(mask, MARK_ENDED));
+    fputs("chain choose {\n", out);
     for (size_t i = 0; i < IP_FAMILIES; i++)
         if (ruleset->plans[i])
             fprintf(out, "ct state new meta nfproto ipv%d goto choose%d\n", family_at(i),
                     family_at(i));
 
     fputs("}\nchain prerouting {\ntype filter hook prerouting priority mangle + 1\n", out);
-    snprintf(unmarked, sizeof(unmarked), "ct mark & %#x == 0 iif", mask);
-    for_uplinks(ruleset, unmarked, NULL, out);
-    for_uplinks(ruleset, "iif", "accept", out);
-    fputs("iif lo accept\njump stay\ngoto choose\n}\n"
+    for_uplinks(ruleset, "iif", NULL, out);
+    fputs("jump stay\niif != lo goto choose\n}\n"
           "chain output {\ntype route hook output priority mangle + 1\njump stay\n",
           out);
-    for_uplinks(ruleset, "oif", "goto choose", out);
+    for_uplinks(ruleset, "oif", "choose", out);
 
     /* A tunnel's outer packet would inherit the mark of the one inside. */
     fputs("}\nchain postrouting {\ntype filter hook postrouting priority mangle + 1\n", out);
-    snprintf(unmarked, sizeof(unmarked), "ct mark & %#x == 0 oif", mask);
-    fprintf(out, "meta mark & %#x == %#x accept\n", mask, mark_of(mask, MARK_PROBE));
-    for_uplinks(ruleset, unmarked, NULL, out);
-    for_uplinks(ruleset, "oif", "accept", out);
+    for_uplinks(ruleset, "oif", NULL, out);
     fprintf(
         out,
         "meta mark set meta mark & %#x\n}\n"
@@ -302,13 +309,9 @@ void ruleset_write(const struct ruleset *ruleset, FILE *out)
     fputs("add table inet " RULESET_TABLE "\nflush table inet " RULESET_TABLE
           "\ntable inet " RULESET_TABLE " {\n",
           out);
-    for (uint32_t slot = 0; slot < UPLINK_MAX; slot++) {
-        if (!ruleset->interfaces[slot])
-            continue;
-        fprintf(out, "chain via_%u {\n", slot);
-        set_mark(ruleset, "meta", uplink_mark(ruleset, slot), out);
-        fputs("\n}\n", out);
-    }
+    for (uint32_t slot = 0; slot < UPLINK_MAX; slot++)
+        if (ruleset->interfaces[slot])
+            write_uplink(ruleset, slot, out);
     for (size_t i = 0; i < IP_FAMILIES; i++) {
         struct pen pen = {ruleset, ruleset->plans[i], out, family_at(i), i ? "ip6" : "ip", ""};
         if (!pen.plan)
