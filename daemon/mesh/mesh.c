@@ -4,6 +4,7 @@
 #include "judge/summary.h"
 #include "mesh/core.h"
 #include "mesh/export.h"
+#include "paths/standby.h"
 
 #include <errno.h>
 #include <math.h>
@@ -594,6 +595,7 @@ static uint64_t run_paths(struct mesh *mesh)
         sweep(mesh);
     due_us = min_u64(due_us, routes_run(paths));
     due_us = min_u64(due_us, shares_run(paths));
+    standby_run(paths);
     export(mesh);
     if (paths->routes.settled && !settled) {
         event_tell(&mesh->events, &(struct mesh_event){.kind = MESH_EVENT_SETTLED},

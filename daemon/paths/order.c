@@ -43,7 +43,8 @@ uint32_t order_add(struct order *order, uint64_t id)
                                                   .next_label = NO_LABEL,
                                                   .asked = NONE,
                                                   .wanted = NONE,
-                                                  .installed = NONE};
+                                                  .installed = NONE,
+                                                  .spare = NONE};
     }
     return slot;
 }
@@ -327,6 +328,68 @@ static void advance(struct order *order, uint32_t slot)
         ask(order, slot, target->label);
 }
 
+/* A busy target's connections stay on its old hop, until steer.h has seen that they gain by moving.
+ */
+static void linger(struct order *order, uint32_t slot)
+{
+    uint32_t installed = target_at(order, slot)->installed;
+    struct split *split = order_split(order, slot);
+
+    if (!split || split->count || !order_may_share(order, slot, installed))
+        return;
+    split->hops[0] = granted_hop(order, slot, installed);
+    split->hops[0].share = MESH_WHOLE;
+    split->count = 1;
+    split->lingers = true;
+    order->share_cause = "its connections gain nothing by moving";
+    restamp(order, split);
+}
+
+/* Prefixes could not follow to a neighbour that has yet to confirm them. */
+static bool may_move(const struct order *order, const struct target *target, const struct peer *to)
+{
+    return !to->flood.initial.members || target->installed == NONE ||
+           !order->peers->all[target->installed]->is.up;
+}
+
+/* To the wanted hop, which that run of it has granted that label. The old one becomes the spare. */
+static void move(struct order *order, uint32_t slot, uint64_t label, uint64_t boot)
+{
+    struct target *target = target_at(order, slot);
+
+    linger(order, slot);
+    target->spare = target->installed;
+    target->spare_label = target->next_label;
+    set_hops(order, target, target->wanted, target->wanted);
+    target->next_label = label;
+    target->next_boot = boot;
+    target->label = min_u64(target->label,
+                            within_reach(target, highest_next(order, slot, target->label)) + STEP);
+    target->repeats = 0;
+}
+
+static bool has_spare(const struct order *order, const struct target *target, uint32_t link)
+{
+    return same_router(order, link, target->spare) && target->spare_label < target->label;
+}
+
+static void void_spare(const struct order *order, struct target *target, const struct peer *peer)
+{
+    if (same_router(order, peer->number, target->spare))
+        target->spare = NONE;
+}
+
+bool order_ask_for_spare(struct order *order, uint32_t slot, uint32_t link)
+{
+    const struct target *target = target_at(order, slot);
+    struct peer *peer = order->peers->all[link];
+
+    if (target->asked != NONE || has_spare(order, target, link))
+        return false;
+    bitset_add(&peer->order.asks_unsent, slot);
+    return peer->woken = true;
+}
+
 void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here)
 {
     struct target *target = target_at(order, slot);
@@ -338,6 +401,9 @@ void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here)
         target->label = min_u64(target->label, TARGET_LABEL);
     bool at_once = peer == NONE || same_router(order, peer, target->installed);
     set_hops(order, target, peer, at_once ? peer : target->installed);
+    if (!at_once && target->installed != NONE && has_spare(order, target, peer) &&
+        may_move(order, target, order->peers->all[peer]))
+        move(order, slot, target->spare_label, order->peers->all[peer]->is.boot);
     advance(order, slot);
 }
 
@@ -374,6 +440,8 @@ void order_drop_peer(struct order *order, struct peer *peer)
     for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
         struct target *target = target_at(order, slot);
         struct split *split = target->id ? order_split(order, slot) : NULL;
+        if (target->id)
+            void_spare(order, target, peer);
         if (split && split->next.link == peer->number)
             split->next.link = NONE;
         if (split && split_hop(split, peer->number))
@@ -395,6 +463,7 @@ void order_doubt_peer(struct order *order, struct peer *peer, bool replaced)
         struct target *target = target_at(order, slot);
         if (!target->id)
             continue;
+        void_spare(order, target, peer);
         relabel_split(order, slot, peer->number, NO_LABEL);
         keep_split_in_order(order, slot);
         if (!same_router(order, target->installed, peer->number) ||
@@ -425,30 +494,6 @@ bool order_receive_ask(struct order *order, struct peer *peer, uint32_t slot, ui
     return again;
 }
 
-/* A busy target's connections stay on its old hop, until steer.h has seen that they gain by moving.
- */
-static void linger(struct order *order, uint32_t slot)
-{
-    uint32_t installed = target_at(order, slot)->installed;
-    struct split *split = order_split(order, slot);
-
-    if (!split || split->count || !order_may_share(order, slot, installed))
-        return;
-    split->hops[0] = granted_hop(order, slot, installed);
-    split->hops[0].share = MESH_WHOLE;
-    split->count = 1;
-    split->lingers = true;
-    order->share_cause = "its connections gain nothing by moving";
-    restamp(order, split);
-}
-
-/* Prefixes could not follow to a neighbour that has yet to confirm them. */
-static bool may_move(const struct order *order, const struct target *target, const struct peer *to)
-{
-    return !to->flood.initial.members || target->installed == NONE ||
-           !order->peers->all[target->installed]->is.up;
-}
-
 void order_receive_grant(struct order *order, struct peer *peer, const struct wire_label *grant,
                          uint32_t mark)
 {
@@ -460,6 +505,7 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
     if (grant->label == NO_LABEL) {
         peer->order.heard_recall_mark = mark;
         peer->order.heard_recall = true;
+        void_spare(order, target, peer);
         relabel_split(order, slot, peer->number, NO_LABEL);
         if (same_router(order, peer->number, target->installed))
             set_hops(order, target, target->wanted, NONE);
@@ -480,13 +526,10 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
         target->next_label = min_u64(target->next_label, grant->label);
         target->next_boot = peer->is.boot;
     } else if (same_router(order, peer->number, target->wanted) && may_move(order, target, peer)) {
-        linger(order, slot);
-        set_hops(order, target, target->wanted, target->wanted);
-        target->next_label = grant->label;
-        target->next_boot = peer->is.boot;
-        target->label = min_u64(
-            target->label, within_reach(target, highest_next(order, slot, target->label)) + STEP);
-        target->repeats = 0;
+        move(order, slot, grant->label, peer->is.boot);
+    } else if (target->installed != NONE) {
+        target->spare = peer->number;
+        target->spare_label = grant->label;
     }
     advance(order, slot);
 }

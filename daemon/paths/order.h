@@ -10,6 +10,9 @@
  * target itself can always go lower. A router that is itself waiting to change holds such asks
  * until it has, which is what makes the routers upstream of a fault move first.
  *
+ * A grant holds until it is recalled or its giver restarts, so one that is not in use is kept as a
+ * spare, and saves the asking.
+ *
  * A target may have further next hops (split.h). They are asked in the same way, but give way: one
  * that would keep the label from falling loses its share.
  *
@@ -32,6 +35,8 @@ struct target {
     uint64_t bound;             /* what we have asked for in turn, */
     uint32_t asked;             /* and on which link; or NONE */
     uint32_t wanted, installed; /* links, or NONE */
+    uint32_t spare;             /* the link of another neighbour that has granted it, or NONE; */
+    uint64_t spare_label;       /* and what */
     uint8_t repeats;
     bool promised, recalled; /* we have granted it; and then told everyone that we have lost it */
     bool here;               /* it is this router, or a prefix of ours */
@@ -64,6 +69,9 @@ uint32_t order_add(struct order *order, uint64_t id);
 void order_remove(struct order *order, uint32_t slot);
 /* Says where the target's packets should go: nowhere further if `here`, else to `peer` or NONE. */
 void order_want(struct order *order, uint32_t slot, uint32_t peer, bool here);
+
+/* Asks once for a grant that lets the target move to the link at once. False if it has one. */
+bool order_ask_for_spare(struct order *order, uint32_t slot, uint32_t link);
 
 /* NULL if the target has none. The pointer lasts until the next is added. */
 struct split *order_split(const struct order *order, uint32_t slot);

@@ -24,6 +24,7 @@ struct paths {
     struct gateways gateways;
     struct shares shares;
     struct prefixes prefixes;
+    uint64_t standby_us; /* when standby.h last ran */
 
     /* Whether to route to a prefix that another router announces; may be NULL. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);
