@@ -25,6 +25,10 @@ static const uint64_t SURGE_US = 350 * MILLISECOND;
 static const uint64_t SPELL_GAP_US = 700 * MILLISECOND;
 /* Load has risen or fallen, and so is not steady, beyond these multiples of what it was. */
 static const double RISEN = 1.25, FALLEN = 0.75;
+/* Load that has kept within this share for this long is a stream. If the link narrows, connections
+ * slow down with it, and a stream does not. */
+static const double EVEN_SHARE = 0.05;
+static const uint64_t EVEN_US = SECOND;
 /* Steady senders that heed loss lose a packet or two at the top of a queue, not this much. */
 static const double FALL_LOSS = 0.15, FALL_LOSSES = 5, OVERFLOW_MEMORY_S = 0.1;
 static const uint64_t FALL_US = 500 * MILLISECOND;
@@ -126,6 +130,26 @@ static bool is_steady(const struct congestion *congestion)
            !is_within(congestion->full_us, LATELY_US, congestion->spell_us);
 }
 
+static void follow_evenness(struct congestion *congestion, uint64_t now_us)
+{
+    if (fabs(congestion->bits_per_s - congestion->even_bits_per_s) >
+        EVEN_SHARE * congestion->even_bits_per_s) {
+        congestion->even_bits_per_s = congestion->bits_per_s;
+        congestion->even_us = now_us;
+    }
+}
+
+/* Whether the spell began under a stream that has not changed since. Connections that fill a known
+ * width are even too. */
+static bool is_stream(const struct congestion *congestion)
+{
+    double width = congestion->capacity_bits_per_s;
+
+    return congestion->even_us + EVEN_US <= congestion->spell_us &&
+           (width == 0 || congestion->bits_per_s > (1 + 2 * EVEN_SHARE) * width) &&
+           !is_within(congestion->full_us, LATELY_US, congestion->spell_us);
+}
+
 /* Whether the link has just fallen below steady traffic, or that traffic has come back to it. */
 static bool has_fallen(const struct congestion *congestion, uint64_t now_us)
 {
@@ -148,7 +172,9 @@ static void begin_spell(struct congestion *congestion, bool leapt, uint64_t now_
     congestion->overflow = (struct outcomes){0};
     congestion->overflow_bits_per_s = congestion->bits_per_s;
     congestion->spell =
-        !is_bulk(congestion) || (leapt && is_steady(congestion)) ? SPELL_DELAY : SPELL_LOAD;
+        !is_bulk(congestion) || is_stream(congestion) || (leapt && is_steady(congestion))
+            ? SPELL_DELAY
+            : SPELL_LOAD;
 }
 
 static void follow_spell(struct congestion *congestion, const struct reading *reading,
@@ -174,6 +200,8 @@ static void follow_spell(struct congestion *congestion, const struct reading *re
         congestion->spell = SPELL_OVERLOAD;
         congestion->worst_loss = loss;
         congestion->fallen_us = now_us;
+    } else if (congestion->spell == SPELL_DELAY && is_stream(congestion)) {
+        return;
     } else if (congestion->bits_per_s > RISEN * calm || congestion->bits_per_s < FALLEN * calm ||
                (loss > 0 && now_us - congestion->spell_us > FALL_US)) {
         congestion->spell = SPELL_LOAD;
@@ -241,6 +269,7 @@ void congestion_update(struct congestion *congestion, const struct reading *read
     double before_us = congestion->queue_us;
 
     update_load(congestion, reading);
+    follow_evenness(congestion, now_us);
     if (reading->timed)
         update_queue(congestion, reading);
     if (congestion->queued || reading->queue_drops > 0) {

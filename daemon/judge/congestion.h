@@ -13,7 +13,7 @@
 enum spell {
     SPELL_NONE,
     SPELL_LOAD,
-    SPELL_DELAY,    /* the delay leapt under steady traffic, or light traffic met it */
+    SPELL_DELAY,    /* the delay rose under a stream or leapt, or light traffic met it */
     SPELL_OVERLOAD, /* the link is narrower than traffic that does not slow down */
 };
 
@@ -22,6 +22,8 @@ struct congestion {
     double surge_packets_per_s; /* the same, or the last report's if that is more */
     double usual_bits_per_s;    /* over the last seconds */
     double carried_bits_per_s;  /* the most that it has lately delivered */
+    double even_bits_per_s;     /* a load that it has kept close to, */
+    uint64_t even_us;           /* since then */
 
     bool timed, queued;
     uint32_t least_delay_us;
