@@ -43,7 +43,7 @@ static const uint64_t LATELY_US = 5 * SECOND;
 /* A queue that stands this long shows the width. The link is then full until the spell ends, or it
  * has had no queue for that long and is below this share of its width. */
 static const uint64_t STANDING_US = 250 * MILLISECOND;
-static const double FULL_UNTIL = 0.75, PRESSURE_MEMORY_S = 1.5;
+static const double FULL_UNTIL = 0.4, PRESSURE_MEMORY_S = 1.5;
 
 /* A capacity is forgotten, and the link so tried again, once it has been less than half used for
  * this long; twice as long each time that it proves full again. */

@@ -9,6 +9,8 @@
  * loss. A smaller share of the delay than this is noise. */
 static const double US_PER_WEIGHT = 250;
 static const double DELAY_NOISE = 0.2;
+/* So are 3 ms, which short queues and busy hosts add: equal paths would swap under load. */
+static const double DELAY_JITTER = 12;
 /* Airtime is taken from all who share the channel, so it weighs far more than other delay: a radio
  * that carries 12 Mbit/s weighs like 1% of loss, and one of 120 like a second hop. */
 static const double AIR_US_PER_WEIGHT = 10;
@@ -143,7 +145,8 @@ static double noise(const struct weight *weight, const struct scales *scales, do
     if (error <= 0)
         error = (weight_of(prediction->lower) - weight_of(prediction->mean));
     double band = fmin(NOISE_ERRORS * error, NOISE_SHARE * larger);
-    double least = fmax(LEAST_CHANGE, DELAY_NOISE * delay_weight(scales->subject));
+    double delay = delay_weight(scales->subject);
+    double least = fmax(clamp(delay, LEAST_CHANGE, DELAY_JITTER), DELAY_NOISE * delay);
 
     if (scales->now_us - weight->changed_us < STALE_US)
         return fmax(band, least);

@@ -24,7 +24,7 @@ struct split {
 
     /* How it has been moving: see steer.c. */
     struct pacing {
-        uint64_t born_us, moved_us, due_us, busy_us, asked_us, rest_us;
+        uint64_t moved_us, due_us, busy_us, asked_us, rest_us;
         uint32_t from, to, step;
         uint32_t refused; /* a link that gave no label */
         uint8_t runs, turns;

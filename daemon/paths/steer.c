@@ -16,6 +16,12 @@ static const uint64_t FIRST_REST_US = 8 * SECOND, LONGEST_REST_US = 4 * MINUTE;
 static const uint64_t QUIET_US = 4 * SECOND, FORGET_US = 20 * SECOND;
 static const uint64_t REFUSED_US = 2 * SECOND, SECOND_LOOK_US = 300 * MILLISECOND;
 
+/* A target whose way has a link with less than this share of the full one's load is not what fills
+ * it, though many such may be. It waits this many times as long, since every move is a route to
+ * write. */
+static const double MINOR = 0.15;
+static const uint64_t MINOR_SLOWNESS = 6;
+
 /* An equal way takes load up to this share of its width. A longer one uses more links for each bit,
  * so it must be emptier, and leaves when its own load is less than this share of a full link's. */
 static const double EQUAL_FILL = 0.85, DETOUR_FILL = 0.5, OWN_SHARE = 0.6;
@@ -24,7 +30,7 @@ static const double ALIKE = 2 * WEIGHT_HOP, RUINOUS = WEIGHT_PER_NAT;
 /* Below this pressure a link has so few connections that each would lose by a much narrower one. */
 static const double FEW_CONNECTIONS = 0.003;
 /* Between full ways, connections move only from above this pressure, to this many times less. */
-static const double SQUEEZED = 0.03, RELIEF = 4;
+static const double SQUEEZED = 0.05, RELIEF = 4;
 
 struct move {
     const struct offer *from, *to;
@@ -168,6 +174,16 @@ static struct move homecoming(const struct prospect *prospect, const struct spli
     return (struct move){0};
 }
 
+/* How long the target must have waited before this move: since it was found crowded, or last moved.
+ */
+static uint64_t delay_us(const struct prospect *prospect, const struct move *move)
+{
+    if (move->from->usual.least < MINOR * move->from->usual.width)
+        return MINOR_SLOWNESS * FEEDBACK_US;
+    /* A detour gets a second look, since its own users may be just starting too. */
+    return is_detour(prospect, &move->to->open) ? SECOND_LOOK_US : 0;
+}
+
 static uint64_t wait_us(struct paths *paths, uint64_t mean_us)
 {
     double spread = WAIT_SPREAD * (2 * clogb_random_uniform(&paths->shares.random) - 1);
@@ -264,14 +280,13 @@ void steer(struct paths *paths, const struct prospect *prospect)
     struct split *split = order_split(&paths->order, prospect->target);
     struct pacing *pacing = &split->pacing;
 
-    /* A detour waits for a second look, since its own users may be just starting too. */
     if (!pacing->step) {
         *pacing = (struct pacing){.from = NONE,
                                   .to = NONE,
                                   .refused = NONE,
                                   .step = MESH_WHOLE,
                                   .busy_us = paths->now_us,
-                                  .born_us = paths->now_us};
+                                  .moved_us = paths->now_us};
     }
     while (dismiss(paths, prospect, split))
         continue;
@@ -282,12 +297,9 @@ void steer(struct paths *paths, const struct prospect *prospect)
     uint64_t quiet_us = paths->now_us - pacing->busy_us;
     if (paths->now_us >= pacing->due_us && target->installed == target->wanted) {
         struct move move = overflow(prospect, split);
-        if (move.to && is_detour(prospect, &move.to->open) &&
-            paths->now_us - pacing->born_us < SECOND_LOOK_US)
-            move.to = NULL;
         if (!move.to && is_informed(paths, split))
             move = relief(prospect, split);
-        if (move.to)
+        if (move.to && paths->now_us - pacing->moved_us >= delay_us(prospect, &move))
             make_move(paths, prospect, split, move);
     }
     struct move home = quiet_us > QUIET_US ? homecoming(prospect, split) : (struct move){0};
