@@ -116,6 +116,29 @@ TEST(bad_records_are_refused_and_unknown_ones_passed_over)
     }
 }
 
+TEST(a_load_follows_all_else_in_a_link_record)
+{
+    const struct wire_record sent = {RECORD_LINK, .origin = 1,
+                                     .peer = 2,   .weight = 3,
+                                     .traits = 1, .load = {LOAD_TOLD | LOAD_FULL, 4, 5, 6, 0x708}};
+    const uint8_t tail[] = {33, 0, 0, 0, 0, 3, 4, 5, 6, 7, 8};
+    uint8_t bytes[64];
+    struct writer writer = {bytes, bytes + sizeof(bytes), false};
+    struct wire_record read;
+
+    assert_true(wire_put_record(&writer, &sent));
+    assert_memory_equal(writer.at - sizeof(tail), tail, sizeof(tail));
+    wire_get_record(&(struct reader){bytes, writer.at, false}, &read);
+    assert_int_equal(read.traits, 1);
+    assert_memory_equal(&read.load, &sent.load, sizeof(read.load));
+
+    /* One that is cut short is no load. */
+    struct reader cut = {bytes, writer.at - 1, false};
+    bytes[1]--;
+    wire_get_record(&cut, &read);
+    assert_true(!cut.failed && !read.load.flags);
+}
+
 TEST(a_source_makes_a_record_type_and_a_target_of_its_own)
 {
     const struct ip_prefix everything = {.address.family = IP_V6};
@@ -162,6 +185,7 @@ int main(void)
         cmocka_unit_test(the_mac_covers_every_byte_and_the_source),
         cmocka_unit_test(any_listed_key_is_accepted_and_no_other),
         cmocka_unit_test(bad_records_are_refused_and_unknown_ones_passed_over),
+        cmocka_unit_test(a_load_follows_all_else_in_a_link_record),
         cmocka_unit_test(a_source_makes_a_record_type_and_a_target_of_its_own),
         cmocka_unit_test(names_become_printable),
     };

@@ -13,6 +13,8 @@
 enum {
     MOST_ROUTERS = TESTBED_MOST_ROUTERS,
     WIDE_FAULTS = 36,
+    LOAD_PAIRS = 6,
+    LOAD_FLOWS = 8,
 };
 
 static const uint64_t FAR = UINT64_MAX / 4;
@@ -161,6 +163,56 @@ static bool survives_everything(uint64_t seed)
     return ends_well(world, seed);
 }
 
+static uint32_t shared_routes(const struct world *world)
+{
+    uint32_t count = 0;
+
+    for (uint32_t i = 0; i < world->node_count * world_destinations(world); i++)
+        count += world->nodes[i % world->node_count].buckets[i / world->node_count] != NULL;
+    return count;
+}
+
+static uint64_t faults_among_shares;
+
+/* Steady flows overfill the links, so the faults strike routes that have several next hops. */
+static bool survives_under_load(uint64_t seed)
+{
+    struct world *world = wide_world(seed);
+    struct flow flows[LOAD_PAIRS][LOAD_FLOWS];
+
+    for (uint32_t slot = 0; slot < world->hop_count; slot++)
+        world->hops[slot].is.bits_per_s = 1e6;
+    for (int pair = 0; pair < LOAD_PAIRS; pair++) {
+        struct flow flow = {.size = 1500, .packets_per_s = 12};
+        flow.source = (uint32_t)clogb_random_below(&world->random, world->node_count);
+        flow.destination = (uint32_t)clogb_random_below(&world->random, world_destinations(world));
+        for (int i = 0; i < LOAD_FLOWS; i++) {
+            flows[pair][i] = flow;
+            flow_start(world, &flows[pair][i]);
+        }
+    }
+    for (int fault = 0; fault < WIDE_FAULTS; fault++) {
+        if (fault % 6 == 0) {
+            churn_mend(world);
+            world_run(world, 6 * SECOND);
+        }
+        faults_among_shares += shared_routes(world) > 0;
+        churn_strike_widely(world);
+        world_run(world, clogb_random_below(&world->random, fault % 3 ? 50 * MILLISECOND : SECOND));
+    }
+    for (int i = 0; i < LOAD_PAIRS * LOAD_FLOWS; i++)
+        flows[i / LOAD_FLOWS][i % LOAD_FLOWS].stopped = true;
+    churn_mend(world);
+    world_run(world, 25 * SECOND);
+    for (int tries = 0; !all_links_up(world) && tries < 50; tries++)
+        world_run(world, SECOND);
+
+    uint32_t left = shared_routes(world);
+    if (left)
+        print_error("seed %d: %d routes stayed shared without load\n", (int)seed, (int)left);
+    return ends_well(world, seed) && !left;
+}
+
 static uint64_t setting(const char *name, uint64_t otherwise)
 {
     const char *text = getenv(name);
@@ -199,6 +251,26 @@ TEST(nor_does_everything_at_once)
     for_each_seed(survives_everything);
 }
 
+TEST(nor_does_shared_load)
+{
+    for_each_seed(survives_under_load);
+    print_message("%d faults met shared routes\n", (int)faults_among_shares);
+    assert_true(faults_among_shares >= setting("CLOGB_SEEDS", 30) / 30 * 5 * WIDE_FAULTS);
+}
+
+TEST(the_simulator_sees_a_loop_through_the_smaller_share)
+{
+    struct world *world = testbed_ring(4);
+    const struct table_share shares[] = {{world_hop(world, 1, 2), TABLE_BUCKETS - 1},
+                                         {world_hop(world, 1, 0), 1}};
+
+    table_write(&world->nodes[0], 2, world_hop(world, 0, 1), false);
+    table_share(&world->nodes[1], 2, shares, 2);
+    table_check(&world->nodes[1], 2);
+    assert_int_equal(world->loops, 1);
+    world_free(world);
+}
+
 TEST(the_simulator_sees_a_loop_that_is_there)
 {
     struct world *world = testbed_ring(7);
@@ -217,6 +289,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(faults_never_make_a_loop_and_end_in_the_best_paths),
         cmocka_unit_test(nor_do_restarts_among_them),
         cmocka_unit_test(nor_does_everything_at_once),
+        cmocka_unit_test(nor_does_shared_load),
+        cmocka_unit_test(the_simulator_sees_a_loop_through_the_smaller_share),
         cmocka_unit_test(the_simulator_sees_a_loop_that_is_there),
     };
 
