@@ -119,7 +119,7 @@ static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_up
                                      bool out, struct packet *packet)
 {
     if (packet->ipv6) {
-        struct ipv6hdr ip;
+        struct ipv6hdr ip = {0};
 
         if (!load(skb, uplink->link_header_size, ETH_HLEN, &ip, sizeof ip))
             return 0;
@@ -133,7 +133,7 @@ static __always_inline __u32 read_ip(struct __sk_buff *skb, const struct flow_up
         return sizeof ip;
     }
 
-    struct iphdr ip;
+    struct iphdr ip = {0};
     if (!load(skb, uplink->link_header_size, ETH_HLEN, &ip, sizeof ip) ||
         ip.frag_off & bpf_htons(FRAGMENT_OFFSET))
         return 0;

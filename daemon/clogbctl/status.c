@@ -43,6 +43,8 @@ static void show_routing(const struct screen *screen, json_object *status)
 void show_status(const struct invocation *call, json_object *status)
 {
     const struct screen *screen = &call->screen;
+    bool meshed = !get(status, "mesh") || get_flag(status, "mesh");
+    const char *keyed = get_flag(status, "authenticated") ? "authenticated" : "NOT authenticated";
 
     show_verdict(screen, status);
     if (get_number(status, "uplinks") > 0)
@@ -50,7 +52,7 @@ void show_status(const struct invocation *call, json_object *status)
                    get_number(status, "uplinks_up"), get_number(status, "uplinks"),
                    text_is(status, "mode", "observing") ? " (only observing: nothing is steered)"
                                                         : "");
-    if (!get(status, "mesh") || get_flag(status, "mesh")) {
+    if (meshed) {
         screen_say(screen, PLAIN, "  neighbours  ", "%.0f of %.0f up, on %s",
                    get_number(status, "neighbours_up"), get_number(status, "neighbours"),
                    as_count(get_number(status, "interfaces"), "interface").text);
@@ -60,8 +62,7 @@ void show_status(const struct invocation *call, json_object *status)
                get_flag(status, "ebpf") ? "real traffic (eBPF) and probes" : "probes alone");
     screen_say(screen, PLAIN, "  clogbd      ", "%s, up %s, router id %s, %s",
                get_text(status, "version"), as_duration(get_number(status, "uptime_s")).text,
-               get_text(status, "router_id"),
-               get_flag(status, "authenticated") ? "authenticated" : "NOT authenticated");
+               get_text(status, "router_id"), meshed ? keyed : "no mesh");
     for (size_t i = 0; i < count_items(status, "problems"); i++) {
         json_object *problem = get_item(status, "problems", i);
         bool critical = text_is(problem, "severity", "critical");

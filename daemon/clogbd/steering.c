@@ -9,10 +9,10 @@ int steering_open(struct steering *steering, struct event_base *base, void (*lis
                   void *context, char why[WHY_SIZE])
 {
     const struct uplink_config *config = &steering->config->uplink;
-    const struct tables_settings settings = {config->mark_mask, config->first_table,
-                                             config->priority,  steering->config->protocol,
-                                             context,           listed};
-    int result = tables_open(&steering->tables, base, &settings);
+    const struct exits_settings settings = {config->mark_mask, config->first_table,
+                                            config->priority,  steering->config->protocol,
+                                            context,           listed};
+    int result = exits_open(&steering->exits, base, &settings);
 
     if (result < 0)
         return EXPLAIN(why, result, "cannot list the default routes: %s", strerror(-result));
@@ -25,7 +25,7 @@ void steering_close(struct steering *steering)
         prefix_set_free(&steering->ties[slot].from);
     prefix_set_free(&steering->ruleset.own);
     nftables_close(steering->nftables);
-    tables_close(steering->tables);
+    exits_close(steering->exits);
 }
 
 static const struct device *device_named(const struct steering *steering, const char *name)
@@ -68,7 +68,7 @@ static void assign_slots(struct steering *steering)
         for (size_t i = 0; i < config->count; i++) {
             const char *name = config->uplinks[i].name;
             const struct device *device = device_named(steering, name);
-            uint32_t slot = inheriting ? tables_slot(steering->tables, device ? device->index : 0)
+            uint32_t slot = inheriting ? exits_slot(steering->exits, device ? device->index : 0)
                                        : slot_named(steering, "");
             if (slot != NONE && !steering->names[slot][0] && slot_named(steering, name) == NONE)
                 memcpy(steering->names[slot], name, UPLINK_NAME_SIZE);
@@ -96,7 +96,7 @@ static void tie(struct steering *steering, uint32_t slot)
         if (!device->addresses[i].link_local)
             prefix_set_add(steered ? &ruleset->own : sources, &host);
     }
-    for (const struct gateway *each = NULL; (each = tables_next(steering->tables, each));)
+    for (const struct gateway *each = NULL; (each = exits_next(steering->exits, each));)
         if (device && each->interface == device->index && each->from.length &&
             !ruleset->translate_ipv6)
             prefix_set_add(sources, &each->from);
@@ -131,7 +131,7 @@ void steering_update(struct steering *steering)
                                 .own = ruleset->own};
     ruleset->own.count = 0;
     for (size_t i = 0; i < IP_FAMILIES; i++) {
-        const struct gateway *best = tables_best(steering->tables, family_at(i), 0);
+        const struct gateway *best = exits_best(steering->exits, family_at(i), 0);
         const struct device *device =
             best ? devices_find(steering->devices, best->interface) : NULL;
         ruleset->own_interfaces[i] = device ? device->index : 0;
@@ -151,7 +151,7 @@ void steering_update(struct steering *steering)
 void steering_write_tables(struct steering *steering)
 {
     if (steering->nftables)
-        steering->tables_error = tables_write(steering->tables, steering->ruleset.interfaces);
+        steering->tables_error = exits_write(steering->exits, steering->ruleset.interfaces);
 }
 
 int steering_write_plans(struct steering *steering, const struct plan *plans[IP_FAMILIES])
@@ -176,7 +176,7 @@ void steering_remove(struct steering *steering)
         return;
     if (nftables_write(steering->nftables, NULL, why) < 0)
         log_warning("%s", why);
-    tables_write(steering->tables, NULL);
+    exits_write(steering->exits, NULL);
 }
 
 void steering_report(const struct steering *steering, struct control_facts *facts)
@@ -192,9 +192,8 @@ void steering_report(const struct steering *steering, struct control_facts *fact
         const struct device *device = devices_find(steering->devices, steering->outranked[i]);
         bool routed = false;
         for (uint32_t slot = 0; device && slot < UPLINK_MAX; slot++)
-            routed |=
-                steering->ruleset.interfaces[slot] &&
-                tables_best(steering->tables, family_at(i), steering->ruleset.interfaces[slot]);
+            routed |= steering->ruleset.interfaces[slot] &&
+                      exits_best(steering->exits, family_at(i), steering->ruleset.interfaces[slot]);
         if (routed)
             problems_add(facts, "outranked", "make it an uplink, or give its route a higher metric",
                          "IPv%d is not steered, since the first default route is by %s",

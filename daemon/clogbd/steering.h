@@ -5,14 +5,14 @@
 
 #include "control/control.h"
 #include "linux/devices.h"
+#include "linux/uplink/exits.h"
 #include "linux/uplink/nftables.h"
-#include "linux/uplink/tables.h"
 
 /* Starts as all zero but for the first two. */
 struct steering {
     const struct config *config;
     const struct devices *devices;
-    struct tables *tables;
+    struct exits *exits;
     struct nftables *nftables; /* NULL when observing */
     char names[UPLINK_MAX][UPLINK_NAME_SIZE];
     struct rule_match ties[UPLINK_MAX];

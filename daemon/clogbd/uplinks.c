@@ -42,7 +42,8 @@ struct uplinks {
     struct event *flows_event;
     struct conntrack *conntrack;
     char drained[UPLINK_MAX][UPLINK_NAME_SIZE];
-    bool plan_due, sweep_due;
+    bool plan_due;
+    unsigned sweep_due; /* a bit for each slot */
     uint64_t due_us, repair_us, probe_error_us;
     int probe_error;
     char unwatched[WHY_SIZE]; /* why eBPF sees nothing of some uplink, or empty */
@@ -160,7 +161,7 @@ static struct uplink_settings settings_of(const struct uplinks *uplinks, uint32_
     settings.drained = strcmp(uplinks->drained[slot], given->name) == 0;
     settings.mtu = device ? device->mtu : 0;
     settings.routed =
-        device && device->up && tables_best(uplinks->steering.tables, family, device->index);
+        device && device->up && exits_best(uplinks->steering.exits, family, device->index);
     for (size_t i = 0; i < given->probes.count; i++)
         if (given->probes.addresses[i].family == family)
             settings.probes[settings.probe_count++] = given->probes.addresses[i];
@@ -294,7 +295,7 @@ void uplinks_update(struct uplinks *uplinks)
     if (!uplinks)
         return;
     configure(uplinks);
-    tables_relist(uplinks->steering.tables);
+    exits_relist(uplinks->steering.exits);
 }
 
 static void run_family(struct uplinks *uplinks, size_t index, uint64_t now_us)
@@ -310,7 +311,7 @@ static void run_family(struct uplinks *uplinks, size_t index, uint64_t now_us)
 
     struct chooser_needs needs = chooser_run(family->chooser, now_us);
     uplinks->plan_due |= needs.plan;
-    uplinks->sweep_due |= needs.fates && uplinks->conntrack;
+    uplinks->sweep_due |= uplinks->conntrack ? needs.fates : 0;
     uplinks->due_us = min_u64(uplinks->due_us, needs.wake_us);
     if (family->weight != chooser_weight(family->chooser)) {
         family->weight = chooser_weight(family->chooser);
@@ -355,8 +356,8 @@ uint64_t uplinks_run(struct uplinks *uplinks)
         uplinks->plan_due = false;
     }
     /* After the plan, so that what is moved goes to the right place. */
-    if (uplinks->sweep_due && conntrack_sweep(uplinks->conntrack))
-        uplinks->sweep_due = false;
+    if (uplinks->sweep_due && conntrack_sweep(uplinks->conntrack, uplinks->sweep_due))
+        uplinks->sweep_due = 0;
     return min_u64(min_u64(uplinks->due_us, disturbed ? uplinks->repair_us : NEVER),
                    uplinks->sweep_due ? now_us + SWEEP_POLL_US : NEVER);
 }

@@ -47,6 +47,13 @@ static double weight_of(double delivery)
     return fmin(-log(delivery) * WEIGHT_PER_NAT, MOST_WEIGHT);
 }
 
+double weight_of_delivery(double delivery)
+{
+    double weight = weight_of(delivery);
+
+    return weight < LEAST_WEIGHT ? 0 : weight;
+}
+
 static bool in_use(const struct subject *subject)
 {
     return subject->congestion.packets_per_s >= IN_USE_PACKETS_PER_S;
@@ -54,10 +61,8 @@ static bool in_use(const struct subject *subject)
 
 static double loss_weight(const struct subject *subject)
 {
-    double weight = weight_of(subject->belief.prediction.upper);
+    double weight = weight_of_delivery(subject->belief.prediction.upper);
 
-    if (weight < LEAST_WEIGHT)
-        return 0;
     return in_use(subject) ? weight
                            : weight + IDLE_SURCHARGE * sqrt(weight * subject->belief.burstiness);
 }

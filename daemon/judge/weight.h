@@ -33,6 +33,9 @@ struct budget {
     bool waiting; /* some weight has a worth */
 };
 
+/* What a chance of delivery weighs; nothing if it is close to 1. */
+double weight_of_delivery(double delivery);
+
 void weight_start(struct weight *weight);
 /* True if the weight has changed and that cannot wait. A change that can is given a worth. */
 bool weight_review(struct weight *weight, const struct scales *scales, struct budget *budget);

@@ -67,13 +67,13 @@ void chooser_configure(struct chooser *chooser, const struct uplink_settings upl
                        const struct uplink_rule *rules, size_t rule_count, uint64_t now_us)
 {
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++) {
-        struct way *way = &chooser->inquiry.ways[uplink];
-        bool other = strcmp(way->settings.name, uplinks[uplink].name) != 0;
+        struct line *line = &chooser->inquiry.lines[uplink];
+        bool other = strcmp(line->settings.name, uplinks[uplink].name) != 0;
         if (other || !uplinks[uplink].routed)
             inquiry_forget(&chooser->inquiry, uplink);
         if (other)
             chooser->diagnoses[uplink] = NULL;
-        way_configure(way, &uplinks[uplink], now_us);
+        line_configure(line, &uplinks[uplink], now_us);
     }
     chooser->rules = rules;
     chooser->rule_count = rule_count;
@@ -88,7 +88,7 @@ void chooser_observe(struct chooser *chooser, const struct observation *observat
 void chooser_counted(struct chooser *chooser, uint32_t uplink, const struct flow_totals *since,
                      uint64_t now_us)
 {
-    way_counted(&chooser->inquiry.ways[uplink], since, now_us);
+    line_counted(&chooser->inquiry.lines[uplink], since, now_us);
 }
 
 void chooser_probed(struct chooser *chooser, uint32_t probe, bool refused, uint64_t now_us)
@@ -105,20 +105,20 @@ static const struct diagnosis_words {
   LARGE_PACKETS = {"large-packets", "loses large packets"}, LOSSY = {"lossy", "loses packets"},
   HEALTHY = {"healthy", "works"};
 
-static const struct diagnosis_words *diagnose(const struct way *way, const char *before,
+static const struct diagnosis_words *diagnose(const struct line *line, const char *before,
                                               uint64_t now_us)
 {
     double lossy_from = before == LOSSY.word ? LOSSY_FROM / 2 : LOSSY_FROM;
 
-    switch (way_trouble(way, now_us)) {
+    switch (line_trouble(line, now_us)) {
     case TROUBLE_NO_ROUTE:
         return &NO_ROUTE;
     case TROUBLE_NO_ANSWER:
-        return way->only_pings ? &NO_TRAFFIC : &NO_ANSWER;
+        return line->only_pings ? &NO_TRAFFIC : &NO_ANSWER;
     case TROUBLE_LARGE_PACKETS:
         return &LARGE_PACKETS;
     default:
-        return 1 - way_delivery(way) >= lossy_from ? &LOSSY : &HEALTHY;
+        return 1 - line_delivery(line) >= lossy_from ? &LOSSY : &HEALTHY;
     }
 }
 
@@ -132,7 +132,7 @@ static void tell(const struct chooser *chooser, const char *text, const char *ca
 
 static const char *name_of(const struct chooser *chooser, uint32_t uplink)
 {
-    return uplink == NONE ? "" : chooser->inquiry.ways[uplink].settings.name;
+    return uplink == NONE ? "" : chooser->inquiry.lines[uplink].settings.name;
 }
 
 static void tell_uplinks(struct chooser *chooser)
@@ -141,18 +141,18 @@ static void tell_uplinks(struct chooser *chooser)
     char text[TEXT_SIZE], cause[TEXT_SIZE] = "", in_use[NAMES_SIZE] = "";
 
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++) {
-        const struct way *way = &chooser->inquiry.ways[uplink];
+        const struct line *line = &chooser->inquiry.lines[uplink];
         const char *before = chooser->diagnoses[uplink];
-        const struct diagnosis_words *now = diagnose(way, before, chooser->now_us);
+        const struct diagnosis_words *now = diagnose(line, before, chooser->now_us);
         size_t used = strlen(in_use);
 
         if (chooser->plan.shares[uplink] && plan_is_usable(&chooser->plan, uplink))
             snprintf(in_use + used, sizeof(in_use) - used, "%s%s", used ? "," : "",
-                     way->settings.name);
+                     line->settings.name);
         chooser->diagnoses[uplink] = now->word;
-        if (!before || before == now->word || !*way->settings.name)
+        if (!before || before == now->word || !*line->settings.name)
             continue;
-        snprintf(cause, sizeof(cause), "%s %s", way->settings.name, now->sentence);
+        snprintf(cause, sizeof(cause), "%s %s", line->settings.name, now->sentence);
         snprintf(text, sizeof(text), "IPv%d: %.64s", chooser->host.family, cause);
         tell(chooser, text, "", &all, "", "");
     }
@@ -209,23 +209,35 @@ static void tell_prefixes(struct chooser *chooser)
 /* Deciding. */
 
 /* Whether the uplink has failed for long enough, and none of that kind of connection is heard. */
-static bool is_silent(const struct way *way, bool tcp, uint64_t now_us)
+static bool is_silent(const struct line *line, bool tcp, uint64_t now_us)
 {
     uint64_t heard_us =
-        tcp ? way->heard_us[ASK_TCP] : max_u64(way->heard_us[ASK_UDP], way->heard_us[ASK_PING]);
+        tcp ? line->heard_us[ASK_TCP] : max_u64(line->heard_us[ASK_UDP], line->heard_us[ASK_PING]);
 
-    return (way->down || !way->settings.routed) &&
-           now_us >= max_u64(way->down_us, heard_us) + END_AFTER_US;
+    return (line->down || !line->settings.routed) &&
+           now_us >= max_u64(line->down_us, heard_us) + END_AFTER_US;
 }
 
 static void review_weight(struct chooser *chooser)
 {
-    const struct way *best = &chooser->inquiry.ways[chooser->plan.order[0]];
+    const struct line *best = &chooser->inquiry.lines[chooser->plan.order[0]];
     uint32_t weight = chooser->plan.usable ? plan_weight(best, chooser->now_us) : NONE;
-    double least = fmax(LEAST_CHANGE, LEAST_CHANGE_SHARE * way_learned_weight(best));
+    double least = fmax(LEAST_CHANGE, LEAST_CHANGE_SHARE * line_learned_weight(best));
 
     if (fabs((double)weight - chooser->weight) >= least)
         chooser->weight = weight;
+}
+
+static unsigned troubled(const struct chooser *chooser)
+{
+    unsigned uplinks = 0;
+
+    for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++)
+        if (*name_of(chooser, uplink) && !plan_is_usable(&chooser->plan, uplink))
+            uplinks |= 1U << uplink;
+    for (size_t i = 0; i < chooser->plan.shunned_count; i++)
+        uplinks |= 1U << chooser->plan.shunned[i].uplink;
+    return uplinks;
 }
 
 struct chooser_needs chooser_run(struct chooser *chooser, uint64_t now_us)
@@ -237,26 +249,27 @@ struct chooser_needs chooser_run(struct chooser *chooser, uint64_t now_us)
 
     chooser->now_us = now_us;
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++) {
-        struct way *way = &inquiry->ways[uplink];
-        if (!*way->settings.name)
+        struct line *line = &inquiry->lines[uplink];
+        if (!*line->settings.name)
             continue;
-        way_run(way, chooser->judge, now_us);
-        if (way_trouble(way, now_us) == TROUBLE_LARGE_PACKETS && now_us >= chooser->narrow_us) {
+        line_run(line, chooser->judge, now_us);
+        if (line_trouble(line, now_us) == TROUBLE_LARGE_PACKETS && now_us >= chooser->narrow_us) {
             chooser->narrow_us = now_us + END_AFTER_US;
             inquiry->faulted = true;
         }
-        silent |= (unsigned)(is_silent(way, true, now_us) | is_silent(way, false, now_us) << 1)
+        silent |= (unsigned)(is_silent(line, true, now_us) | is_silent(line, false, now_us) << 1)
                   << 2 * uplink;
     }
-    needs.wake_us = inquiry_run(inquiry, plan_wanted(inquiry->ways, now_us), now_us);
-    needs.plan = plan_rank(&chooser->plan, inquiry->ways, now_us);
+    needs.wake_us = inquiry_run(inquiry, plan_wanted(inquiry->lines, now_us), now_us);
+    needs.plan = plan_rank(&chooser->plan, inquiry->lines, now_us);
     if ((needs.plan || inquiry->reach.changed) &&
-        plan_shun(&chooser->plan, inquiry->ways, &inquiry->reach, now_us)) {
+        plan_shun(&chooser->plan, inquiry->lines, &inquiry->reach, now_us)) {
         needs.plan = true;
         tell_prefixes(chooser);
     }
-    needs.fates = chooser->plan.usable &&
-                  (inquiry->faulted || silent & ~chooser->silent || usable != chooser->plan.usable);
+    if (chooser->plan.usable &&
+        (inquiry->faulted || silent & ~chooser->silent || usable != chooser->plan.usable))
+        needs.fates = troubled(chooser);
     chooser->silent = silent;
     inquiry->faulted = inquiry->reach.changed = false;
     review_weight(chooser);
@@ -272,20 +285,21 @@ const struct plan *chooser_plan(const struct chooser *chooser)
 enum fate chooser_fate(struct chooser *chooser, const struct connection *connection,
                        struct vitals (*vitals_of)(void *context), void *context, uint64_t now_us)
 {
-    const struct way *way = &chooser->inquiry.ways[connection->uplink];
-    bool tcp = connection->protocol == IPPROTO_TCP, failed = way->down || !way->settings.routed;
+    const struct line *line = &chooser->inquiry.lines[connection->uplink];
+    bool tcp = connection->protocol == IPPROTO_TCP, failed = line->down || !line->settings.routed;
     enum fate end = tcp && connection->answered ? FATE_END : FATE_MOVE;
-    bool narrow = way_trouble(way, now_us) == TROUBLE_LARGE_PACKETS;
+    bool narrow = line_trouble(line, now_us) == TROUBLE_LARGE_PACKETS;
 
     if (!failed && !narrow &&
         !plan_shuns(&chooser->plan, connection->uplink, &connection->destination))
         return FATE_KEEP;
 
     const struct uplink_rule *rule = plan_rule_for(chooser->rules, chooser->rule_count, connection);
-    if (!*way->settings.name || plan_choice(&chooser->plan, rule, &connection->destination) == NONE)
+    if (!*line->settings.name ||
+        plan_choice(&chooser->plan, rule, &connection->destination) == NONE)
         return FATE_KEEP;
     if (failed)
-        return !connection->answered || is_silent(way, tcp, now_us) ? end : FATE_KEEP;
+        return !connection->answered || is_silent(line, tcp, now_us) ? end : FATE_KEEP;
 
     if (narrow) {
         struct vitals vitals = vitals_of(context);
@@ -342,28 +356,28 @@ bool uplink_next_unreached(const struct uplink_view *view, size_t *cursor, struc
 bool chooser_view(const struct chooser *chooser, uint32_t uplink, const struct ip_address *address,
                   struct uplink_view *view)
 {
-    const struct way *way = &chooser->inquiry.ways[uplink];
+    const struct line *line = &chooser->inquiry.lines[uplink];
     const struct plan *plan = &chooser->plan;
     uint64_t now_us = chooser->now_us;
-    const struct diagnosis_words *diagnosis = diagnose(way, chooser->diagnoses[uplink], now_us);
+    const struct diagnosis_words *diagnosis = diagnose(line, chooser->diagnoses[uplink], now_us);
 
     *view = (struct uplink_view){
-        .name = way->settings.name,
+        .name = line->settings.name,
         .diagnosis = diagnosis->word,
         .explanation = diagnosis->sentence,
         .family = chooser->host.family,
-        .weight = plan_weight(way, now_us),
-        .cost = way->settings.cost,
+        .weight = plan_weight(line, now_us),
+        .cost = line->settings.cost,
         .usable = plan_is_usable(plan, uplink),
-        .backup = way->settings.backup,
-        .drained = way->settings.drained,
+        .backup = line->settings.backup,
+        .drained = line->settings.drained,
         .share = (double)plan->shares[uplink] / UPLINK_SHARES,
-        .loss = way->down || !way->settings.routed ? 1 : way->subject.belief.loss,
-        .rtt_us = known(way_round_trip_us(way)),
-        .bits_per_s = way->width.bits_per_s,
-        .width_bits_per_s = known(width_known(&way->width, now_us)),
-        .connections = way->opened,
-        .unanswered = way->unanswered,
+        .loss = line->down || !line->settings.routed ? 1 : line->subject.belief.loss,
+        .rtt_us = known(line_round_trip_us(line)),
+        .bits_per_s = line->width.bits_per_s,
+        .width_bits_per_s = known(width_known(&line->width, now_us)),
+        .connections = line->opened,
+        .unanswered = line->unanswered,
         .plan = plan,
         .slot = uplink,
         .reach = NAN,
@@ -379,5 +393,5 @@ bool chooser_view(const struct chooser *chooser, uint32_t uplink, const struct i
         view->weight += reach_weight(&reach);
         view->shunned = shunned ? shunned->prefix : view->shunned;
     }
-    return *way->settings.name;
+    return *line->settings.name;
 }

@@ -1,6 +1,6 @@
 /* The uplink stage, for one family: connections' outcomes in; a choice for each destination out.
  *
- * A connection crosses two arms in cascade: the uplink (way.h), and that provider's way to the
+ * A connection crosses two arms in cascade: the uplink (line.h), and that provider's way to the
  * destination (reach.h). inquiry.h tells which of them a failure belongs to, and plan.h adds their
  * weights and chooses. The host passes in time and what eBPF saw, sends the probes, gives the plan
  * to the kernel, and when asked goes through the kernel's connections for their fates. */
@@ -30,7 +30,8 @@ struct chooser_host {
 
 /* What the host is to do, in this order. */
 struct chooser_needs {
-    bool plan, fates;
+    bool plan;
+    unsigned fates; /* a bit for each uplink whose connections are to be gone through */
     uint64_t wake_us;
 };
 

@@ -55,8 +55,8 @@ static unsigned witnesses_for(const struct inquiry *inquiry, uint32_t accused)
     unsigned witnesses = 0;
 
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++)
-        if (uplink != accused && inquiry->ways[uplink].settings.routed &&
-            !inquiry->ways[uplink].down)
+        if (uplink != accused && inquiry->lines[uplink].settings.routed &&
+            !inquiry->lines[uplink].down)
             witnesses |= 1U << uplink;
     return witnesses;
 }
@@ -65,7 +65,7 @@ static uint64_t patience_for(struct inquiry *inquiry, uint32_t uplink,
                              const struct destination *destination)
 {
     const struct place *place = places_find(&inquiry->places, destination);
-    uint64_t patience_us = way_patience_us(&inquiry->ways[uplink]);
+    uint64_t patience_us = line_patience_us(&inquiry->lines[uplink]);
 
     return place ? max_u64(patience_us, 3 * (uint64_t)place->least_rtt_us / 2) : patience_us;
 }
@@ -94,7 +94,7 @@ struct check *inquiry_suspect(struct inquiry *inquiry, uint32_t uplink,
     inquiry->credit =
         fmin(inquiry->credit + CREDIT_PER_S * seconds(now_us - inquiry->credited_us), MOST_CREDIT);
     inquiry->credited_us = now_us;
-    if (inquiry->ways[uplink].down || !witnesses_for(inquiry, uplink) ||
+    if (inquiry->lines[uplink].down || !witnesses_for(inquiry, uplink) ||
         (!known && inquiry->credit < 1) || places_is_dead(&inquiry->places, destination, now_us) ||
         reach_find(&inquiry->reach, uplink, destination) ||
         checks_count(&inquiry->checks, uplink) >= MOST_SUSPECTS)
@@ -117,14 +117,14 @@ static void end_check(struct inquiry *inquiry, struct check *check, bool answere
 static void take_answer(struct inquiry *inquiry, uint32_t uplink,
                         const struct destination *destination, uint64_t asked_us, uint64_t now_us)
 {
-    struct way *way = &inquiry->ways[uplink];
+    struct line *line = &inquiry->lines[uplink];
     double excess_us =
         places_answered(&inquiry->places, destination, uplink, asked_us, now_us - asked_us);
 
     /* A resolver's time to think is no queue. */
     if (excess_us >= 0 && destination->ask == ASK_TCP && now_us - asked_us < WITNESS_PATIENCE_US)
-        width_delayed(&way->width, excess_us, now_us);
-    way_answered(way, destination->ask, asked_us, now_us);
+        width_delayed(&line->width, excess_us, now_us);
+    line_answered(line, destination->ask, asked_us, now_us);
     reach_answered(&inquiry->reach, uplink, destination, asked_us);
 }
 
@@ -132,7 +132,7 @@ static void note_attempt(struct inquiry *inquiry, const struct observation *seen
 {
     uint32_t slot = table_find(&inquiry->attempts, key);
 
-    inquiry->ways[seen->uplink].opened++;
+    inquiry->lines[seen->uplink].opened++;
     reach_wanted(&inquiry->reach, &seen->destination.address, seen->time_us);
     if (slot == NONE && inquiry->attempts.members < MOST_ATTEMPTS)
         slot = table_add(&inquiry->attempts, key);
@@ -162,7 +162,7 @@ static void settle_attempt(struct inquiry *inquiry, const struct observation *se
         attempt->overdue ? checks_find(&inquiry->checks, seen->uplink, &seen->destination) : NULL;
     if (seen->news == FLOW_REFUSED) {
         /* Some providers refuse on the server's behalf. */
-        way_doubt(&inquiry->ways[seen->uplink], attempt->asked_us, seen->time_us);
+        line_doubt(&inquiry->lines[seen->uplink], attempt->asked_us, seen->time_us);
         inquiry_suspect(inquiry, seen->uplink, &seen->destination,
                         max_u64(seen->time_us, inquiry->credited_us));
     } else {
@@ -176,10 +176,10 @@ static void settle_attempt(struct inquiry *inquiry, const struct observation *se
 
 void inquiry_observe(struct inquiry *inquiry, const struct observation *seen)
 {
-    struct way *way = &inquiry->ways[seen->uplink];
+    struct line *line = &inquiry->lines[seen->uplink];
     uint64_t key = (uint64_t)(seen->uplink + 1) << 32 | seen->flow;
 
-    if (!way->settings.routed)
+    if (!line->settings.routed)
         return;
     switch (seen->news) {
     case FLOW_OPENED:
@@ -191,16 +191,16 @@ void inquiry_observe(struct inquiry *inquiry, const struct observation *seen)
         break;
     case FLOW_REPEATED:
         if (places_blame(&inquiry->places, &seen->destination, seen->time_us))
-            way_lost(way);
+            line_lost(line);
         break;
     case FLOW_STALLED:
         inquiry_suspect(inquiry, seen->uplink, &seen->destination,
                         max_u64(seen->time_us, inquiry->credited_us));
-        inquiry->faulted |= way->down;
+        inquiry->faulted |= line->down;
         break;
     case FLOW_GAPPED:
     case FLOW_FILLED:
-        way_gap(way, &seen->destination.address, seen->news == FLOW_FILLED, seen->time_us);
+        line_gap(line, &seen->destination.address, seen->news == FLOW_FILLED, seen->time_us);
         break;
     }
 }
@@ -209,7 +209,7 @@ static void hear_witness(struct inquiry *inquiry, struct check *check, uint32_t 
                          uint64_t now_us)
 {
     uint64_t rtt_us = now_us - check->witnesses_us;
-    uint64_t fair_us = 3 * rtt_us / 2 + (uint64_t)inquiry->ways[check->uplink].handshakes.mean_us;
+    uint64_t fair_us = 3 * rtt_us / 2 + (uint64_t)inquiry->lines[check->uplink].handshakes.mean_us;
 
     if (!check->witnessed) {
         fair_us = max_u64(fair_us, patience_for(inquiry, check->uplink, &check->destination));
@@ -233,11 +233,11 @@ void inquiry_probed(struct inquiry *inquiry, uint32_t probe, bool refused, uint6
     } else if (uplink != check->uplink) {
         hear_witness(inquiry, check, uplink, now_us);
     } else if (check->destination.ask == ASK_PING) {
-        way_pinged(&inquiry->ways[uplink], &check->destination, true, check->sent_us, now_us);
+        line_pinged(&inquiry->lines[uplink], &check->destination, true, check->sent_us, now_us);
         end_check(inquiry, check, true);
     } else {
         if (check->overtakes && places_blame(&inquiry->places, &check->destination, now_us))
-            way_lost(&inquiry->ways[uplink]);
+            line_lost(&inquiry->lines[uplink]);
         take_answer(inquiry, uplink, &check->destination, check->sent_us, now_us);
         end_check(inquiry, check, true);
     }
@@ -245,37 +245,37 @@ void inquiry_probed(struct inquiry *inquiry, uint32_t probe, bool refused, uint6
 
 static void convict(struct inquiry *inquiry, const struct check *check, uint64_t now_us)
 {
-    struct way *way = &inquiry->ways[check->uplink];
+    struct line *line = &inquiry->lines[check->uplink];
     struct fault *fault =
         reach_failed(&inquiry->reach, &inquiry->places, check->uplink, &check->destination,
                      check->explored, check->first_us, now_us);
-    double lost_either_way = 1 - pow(1 - way->subject.belief.loss, 2);
+    double lost_either_way = 1 - pow(1 - line->subject.belief.loss, 2);
     bool proven = fault->failures >= LEAST_FAILURES && now_us >= fault->since_us + PROVEN_US &&
                   pow(lost_either_way, fault->failures) < PROVEN_CHANCE;
 
-    way_gap(way, &check->destination.address, true, now_us); /* it explains them as well */
+    line_gap(line, &check->destination.address, true, now_us); /* it explains them as well */
     /* A search goes where it expects to fail. */
     if (!check->searches)
-        way_strike(way, &check->destination, check->first_us, now_us);
+        line_strike(line, &check->destination, check->first_us, now_us);
     inquiry->faulted |= fault->failures == 1 || proven;
     fault->proven |= proven;
 }
 
 static void conclude(struct inquiry *inquiry, struct check *check, uint64_t now_us)
 {
-    struct way *way = &inquiry->ways[check->uplink];
-    bool alone = way->down || !witnesses_for(inquiry, check->uplink);
+    struct line *line = &inquiry->lines[check->uplink];
+    bool alone = line->down || !witnesses_for(inquiry, check->uplink);
 
     if (check->destination.ask == ASK_PING) {
-        way_pinged(way, &check->destination, false, check->sent_us, now_us);
-    } else if (check->witnessed && !way->down) {
+        line_pinged(line, &check->destination, false, check->sent_us, now_us);
+    } else if (check->witnessed && !line->down) {
         convict(inquiry, check, now_us);
     } else if (!alone && !check->witnesses_us) {
         call_witnesses(inquiry, check, now_us);
         return;
     } else if (alone && !check->searches && !check->on_credit) {
         /* There is no witness, but it used to answer. */
-        way_strike(way, &check->destination, check->sent_us, now_us);
+        line_strike(line, &check->destination, check->sent_us, now_us);
     } else if (!alone) {
         places_bury(&inquiry->places, &check->destination, now_us);
         reach_forget(&inquiry->reach, check->uplink, &check->destination);
@@ -285,13 +285,13 @@ static void conclude(struct inquiry *inquiry, struct check *check, uint64_t now_
 
 static void miss(struct inquiry *inquiry, struct attempt *attempt, uint64_t now_us)
 {
-    struct way *way = &inquiry->ways[attempt->uplink];
+    struct line *line = &inquiry->lines[attempt->uplink];
     struct check *check = inquiry_suspect(inquiry, attempt->uplink, &attempt->destination, now_us);
 
     attempt->overdue = true;
     attempt->due_us = attempt->asked_us + ATTEMPT_LASTS_US;
-    way->unanswered++;
-    way_doubt(way, attempt->asked_us, now_us);
+    line->unanswered++;
+    line_doubt(line, attempt->asked_us, now_us);
     if (!check)
         return;
     check->first_us = attempt->asked_us;
@@ -320,18 +320,18 @@ static void review_attempts(struct inquiry *inquiry, uint64_t now_us)
 
 static void try_uplink(struct inquiry *inquiry, uint32_t uplink, bool wanted, uint64_t now_us)
 {
-    struct way *way = &inquiry->ways[uplink];
+    struct line *line = &inquiry->lines[uplink];
     struct destination ping;
 
-    while (way_next_ping(way, wanted, now_us, &ping))
+    while (line_next_ping(line, wanted, now_us, &ping))
         checks_start(&inquiry->checks, uplink, &ping,
-                     max_u64(PING_PATIENCE_US, way_patience_us(way)), now_us);
-    if (!way_next_check(way, now_us))
+                     max_u64(PING_PATIENCE_US, line_patience_us(line)), now_us);
+    if (!line_next_check(line, now_us))
         return;
 
-    const struct place *place = places_next(&inquiry->places, way_doubted_ask(way));
+    const struct place *place = places_next(&inquiry->places, line_doubted_ask(line));
     if (!place) /* nothing could clear them */
-        way->strikes[ASK_TCP] = way->strikes[ASK_UDP] = 0;
+        line->strikes[ASK_TCP] = line->strikes[ASK_UDP] = 0;
     else if (checks_count(&inquiry->checks, uplink) < MOST_SUSPECTS + MOST_TRIALS)
         start_check(inquiry, uplink, &place->destination, now_us);
 }
@@ -379,11 +379,11 @@ uint64_t inquiry_run(struct inquiry *inquiry, unsigned wanted, uint64_t now_us)
         if (check->sent && now_us >= check->deadline_us)
             conclude(inquiry, check, now_us);
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++) {
-        struct way *way = &inquiry->ways[uplink];
-        if (way->down) /* that explains them all */
+        struct line *line = &inquiry->lines[uplink];
+        if (line->down) /* that explains them all */
             reach_forget(&inquiry->reach, uplink, NULL);
         try_uplink(inquiry, uplink, wanted >> uplink & 1, now_us);
-        due_us = min_u64(due_us, way_due_us(way, wanted >> uplink & 1, now_us));
+        due_us = min_u64(due_us, line_due_us(line, wanted >> uplink & 1, now_us));
     }
     if (now_us >= reach_due_us(&inquiry->reach))
         search(inquiry, now_us);

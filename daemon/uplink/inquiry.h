@@ -10,11 +10,11 @@
 #define CLOGB_UPLINK_INQUIRY_H
 
 #include "uplink/checks.h"
+#include "uplink/line.h"
 #include "uplink/reach.h"
-#include "uplink/way.h"
 
 struct inquiry {
-    struct way ways[UPLINK_MAX];
+    struct line lines[UPLINK_MAX];
     struct places places;
     struct reach reach;
     struct checks checks;

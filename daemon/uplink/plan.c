@@ -15,34 +15,34 @@ static const double EQUAL_WITHIN = 5 * WEIGHT_HOP;
 static const double LEAST_LOAD = 0.75;
 static const int SHARE_SLACK = 1;
 
-static uint32_t class_weight(const struct way *way, uint64_t now_us)
+static uint32_t class_weight(const struct line *line, uint64_t now_us)
 {
-    enum trouble trouble = way_trouble(way, now_us);
+    enum trouble trouble = line_trouble(line, now_us);
 
     /* One that passes small packets is better than nothing. */
-    return (way->settings.backup ? WEIGHT_BACKUP : 0U) +
-           (way->settings.drained ? WEIGHT_DRAINED : 0U) +
+    return (line->settings.backup ? WEIGHT_BACKUP : 0U) +
+           (line->settings.drained ? WEIGHT_DRAINED : 0U) +
            (trouble == TROUBLE_LARGE_PACKETS ? WEIGHT_FAILED : 0U) +
            (trouble == TROUBLE_NO_ANSWER || trouble == TROUBLE_NO_ROUTE ? WEIGHT_FAILURE : 0U);
 }
 
-static uint32_t fixed_weight(const struct way *way, uint64_t now_us)
+static uint32_t fixed_weight(const struct line *line, uint64_t now_us)
 {
-    return WEIGHT_HOP + way->settings.cost + class_weight(way, now_us);
+    return WEIGHT_HOP + line->settings.cost + class_weight(line, now_us);
 }
 
-uint32_t plan_weight(const struct way *way, uint64_t now_us)
+uint32_t plan_weight(const struct line *line, uint64_t now_us)
 {
-    return fixed_weight(way, now_us) + (uint32_t)way_learned_weight(way);
+    return fixed_weight(line, now_us) + (uint32_t)line_learned_weight(line);
 }
 
-unsigned plan_wanted(const struct way ways[UPLINK_MAX], uint64_t now_us)
+unsigned plan_wanted(const struct line lines[UPLINK_MAX], uint64_t now_us)
 {
     uint32_t least = UINT32_MAX;
     unsigned wanted = 0;
 
     for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++) {
-        uint32_t weight = fixed_weight(&ways[uplink], now_us);
+        uint32_t weight = fixed_weight(&lines[uplink], now_us);
         if (weight <= least)
             wanted = (weight < least ? 0 : wanted) | 1U << uplink;
         least = weight < least ? weight : least;
@@ -52,7 +52,7 @@ unsigned plan_wanted(const struct way ways[UPLINK_MAX], uint64_t now_us)
 
 /* The split that gives the least mean delay: each uplink keeps spare room in proportion to the
  * root of its width. One that has never been full counts as the widest. */
-static void split(const struct way ways[UPLINK_MAX], const uint8_t *equals, size_t count,
+static void split(const struct line lines[UPLINK_MAX], const uint8_t *equals, size_t count,
                   uint8_t shares[UPLINK_MAX], uint64_t now_us)
 {
     double widths[UPLINK_MAX], widest = 1, total = 0, roots = 0, load = 0;
@@ -60,14 +60,14 @@ static void split(const struct way ways[UPLINK_MAX], const uint8_t *equals, size
     size_t first = 0;
 
     for (size_t i = 0; i < count; i++)
-        widest = fmax(widest, ways[equals[i]].width.peak_bits_per_s);
+        widest = fmax(widest, lines[equals[i]].width.peak_bits_per_s);
     for (size_t i = 0; i < count; i++) {
-        double known = width_known(&ways[equals[i]].width, now_us);
+        double known = width_known(&lines[equals[i]].width, now_us);
         widths[i] = known > 0 ? known : widest;
         first = widths[i] > widths[first] ? i : first;
         total += widths[i];
         roots += sqrt(widths[i]);
-        load += ways[equals[i]].width.bits_per_s;
+        load += lines[equals[i]].width.bits_per_s;
     }
     load = clamp(load, LEAST_LOAD * total, total);
     for (size_t i = 0; i < count; i++) {
@@ -79,39 +79,40 @@ static void split(const struct way ways[UPLINK_MAX], const uint8_t *equals, size
 }
 
 static void share(struct plan *plan, const uint8_t before[UPLINK_MAX],
-                  const struct way ways[UPLINK_MAX], uint64_t now_us)
+                  const struct line lines[UPLINK_MAX], uint64_t now_us)
 {
-    const struct way *best = &ways[plan->order[0]];
+    const struct line *best = &lines[plan->order[0]];
     uint8_t equals[UPLINK_MAX] = {plan->order[0]};
     size_t count = 1;
     bool close = true;
 
     for (size_t i = 1; i < plan->usable; i++) {
-        const struct way *way = &ways[plan->order[i]];
+        const struct line *line = &lines[plan->order[i]];
         double within = before[plan->order[i]] ? 2 * EQUAL_WITHIN : EQUAL_WITHIN;
-        if (fixed_weight(way, now_us) == fixed_weight(best, now_us) &&
-            INCUMBENT_SHARE * way_learned_weight(way) <= way_learned_weight(best) + within)
+        if (fixed_weight(line, now_us) == fixed_weight(best, now_us) &&
+            INCUMBENT_SHARE * line_learned_weight(line) <= line_learned_weight(best) + within)
             equals[count++] = plan->order[i];
     }
     memset(plan->shares, 0, sizeof(plan->shares));
-    split(ways, equals, count, plan->shares, now_us);
+    split(lines, equals, count, plan->shares, now_us);
     for (size_t i = 0; i < UPLINK_MAX; i++)
         close &= !before[i] == !plan->shares[i] && abs(before[i] - plan->shares[i]) <= SHARE_SLACK;
     if (close)
         memcpy(plan->shares, before, sizeof(plan->shares));
 }
 
-static bool is_clearly_better(const struct way *way, const struct way *incumbent, uint64_t now_us)
+static bool is_clearly_better(const struct line *line, const struct line *incumbent,
+                              uint64_t now_us)
 {
-    double margin = (1 - INCUMBENT_SHARE) * way_learned_weight(incumbent) + WEIGHT_HOP / 2.0;
-    uint32_t fixed = fixed_weight(way, now_us), other = fixed_weight(incumbent, now_us);
-    double gain = (double)plan_weight(incumbent, now_us) - plan_weight(way, now_us);
+    double margin = (1 - INCUMBENT_SHARE) * line_learned_weight(incumbent) + WEIGHT_HOP / 2.0;
+    uint32_t fixed = fixed_weight(line, now_us), other = fixed_weight(incumbent, now_us);
+    double gain = (double)plan_weight(incumbent, now_us) - plan_weight(line, now_us);
 
     /* The operator's choice needs no margin to be restored. */
     return gain > (fixed < other ? 0 : margin);
 }
 
-bool plan_rank(struct plan *plan, const struct way ways[UPLINK_MAX], uint64_t now_us)
+bool plan_rank(struct plan *plan, const struct line lines[UPLINK_MAX], uint64_t now_us)
 {
     uint8_t before[offsetof(struct plan, shunned)], shares[UPLINK_MAX], order[2 * UPLINK_MAX];
     size_t candidates = plan->count;
@@ -124,34 +125,34 @@ bool plan_rank(struct plan *plan, const struct way ways[UPLINK_MAX], uint64_t no
         order[candidates++] = uplink;
     memset(plan, 0, sizeof(before));
     for (size_t i = 0; i < candidates; i++) {
-        const struct way *way = &ways[order[i]];
-        if (!way->settings.routed || placed >> order[i] & 1)
+        const struct line *line = &lines[order[i]];
+        if (!line->settings.routed || placed >> order[i] & 1)
             continue;
         placed |= 1U << order[i];
 
         size_t at = plan->count++;
-        for (; at > 0 && is_clearly_better(way, &ways[plan->order[at - 1]], now_us); at--)
+        for (; at > 0 && is_clearly_better(line, &lines[plan->order[at - 1]], now_us); at--)
             plan->order[at] = plan->order[at - 1];
         plan->order[at] = order[i];
-        if (way_trouble(way, now_us) == TROUBLE_NONE)
+        if (line_trouble(line, now_us) == TROUBLE_NONE)
             plan->usable++;
     }
     for (size_t i = 0; i < plan->count; i++)
-        plan->reserve[plan->order[i]] = class_weight(&ways[plan->order[i]], now_us) >
-                                        class_weight(&ways[plan->order[0]], now_us);
+        plan->reserve[plan->order[i]] = class_weight(&lines[plan->order[i]], now_us) >
+                                        class_weight(&lines[plan->order[0]], now_us);
     if (plan->count)
-        share(plan, shares, ways, now_us);
+        share(plan, shares, lines, now_us);
     return memcmp(before, plan, sizeof(before)) != 0;
 }
 
 /* By how much the best other uplink is worse. */
-static uint32_t margin_of(const struct plan *plan, const struct way ways[UPLINK_MAX],
+static uint32_t margin_of(const struct plan *plan, const struct line lines[UPLINK_MAX],
                           uint32_t uplink, uint64_t now_us)
 {
-    uint32_t own = plan_weight(&ways[uplink], now_us);
+    uint32_t own = plan_weight(&lines[uplink], now_us);
 
     for (size_t i = 0; i < plan->usable; i++) {
-        uint32_t other = plan_weight(&ways[plan->order[i]], now_us);
+        uint32_t other = plan_weight(&lines[plan->order[i]], now_us);
         if (plan->order[i] != uplink)
             return other > own + WEIGHT_HOP ? other - own : WEIGHT_HOP;
     }
@@ -167,7 +168,7 @@ static int compare_shunned(const void *a, const void *b)
     return ip_prefix_compare(&first->prefix, &second->prefix);
 }
 
-bool plan_shun(struct plan *plan, const struct way ways[UPLINK_MAX], const struct reach *reach,
+bool plan_shun(struct plan *plan, const struct line lines[UPLINK_MAX], const struct reach *reach,
                uint64_t now_us)
 {
     struct shunned fresh[UPLINK_MAX_SHUNNED] = {0};
@@ -175,7 +176,7 @@ bool plan_shun(struct plan *plan, const struct way ways[UPLINK_MAX], const struc
 
     for (const struct fault *fault = reach->faults; fault < reach->faults + reach->count; fault++) {
         fresh[found] = (struct shunned){.uplink = fault->uplink, .proven = fault->proven};
-        found += reach_extent(reach, fault, margin_of(plan, ways, fault->uplink, now_us),
+        found += reach_extent(reach, fault, margin_of(plan, lines, fault->uplink, now_us),
                               &fresh[found].prefix);
     }
     /* In this order a prefix comes right before those inside it. */

@@ -2,17 +2,17 @@
 #ifndef CLOGB_UPLINK_PLAN_H
 #define CLOGB_UPLINK_PLAN_H
 
+#include "uplink/line.h"
 #include "uplink/reach.h"
-#include "uplink/way.h"
 
 /* With the operator's cost, the classes and any failure. */
-uint32_t plan_weight(const struct way *way, uint64_t now_us);
+uint32_t plan_weight(const struct line *line, uint64_t now_us);
 /* A bit for each uplink that would be in use if none lost anything. */
-unsigned plan_wanted(const struct way ways[UPLINK_MAX], uint64_t now_us);
+unsigned plan_wanted(const struct line lines[UPLINK_MAX], uint64_t now_us);
 
 /* Both keep what `plan` holds unless the gain is clear, and return whether it has changed. */
-bool plan_rank(struct plan *plan, const struct way ways[UPLINK_MAX], uint64_t now_us);
-bool plan_shun(struct plan *plan, const struct way ways[UPLINK_MAX], const struct reach *reach,
+bool plan_rank(struct plan *plan, const struct line lines[UPLINK_MAX], uint64_t now_us);
+bool plan_shun(struct plan *plan, const struct line lines[UPLINK_MAX], const struct reach *reach,
                uint64_t now_us);
 
 bool plan_is_usable(const struct plan *plan, uint32_t uplink);

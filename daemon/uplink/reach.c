@@ -1,13 +1,11 @@
 #include "uplink/reach.h"
 
 #include "base/units.h"
-#include "judge/outcomes.h"
-
-#include <math.h>
+#include "judge/weight.h"
 
 enum {
     LEVELS = 6,
-    FEATURES = LEVELS + 1, /* and a constant */
+    DIMENSIONS = LEVELS + 1, /* and a constant */
     /* A doubted prefix is believed once each eighth of it that can be checked has failed. */
     EXPLORED_BITS = 3,
 };
@@ -30,7 +28,7 @@ static const uint64_t UNWANTED_US = 10 * MINUTE;
 int reach_init(struct reach *reach)
 {
     struct clogb_options options;
-    int error = clogb_options_default(&options, CLOGB_VA_CLOGUCB, FEATURES);
+    int error = clogb_options_default(&options, CLOGB_VA_CLOGUCB, DIMENSIONS);
 
     options.sigma = SIGMA;
     options.lambda = LAMBDA;
@@ -50,7 +48,7 @@ static uint8_t host_length(const struct ip_address *address)
 
 /* False if no fault casts doubt on the whole prefix. */
 static bool describe(const struct reach *reach, uint32_t uplink, const struct ip_prefix *prefix,
-                     double phi[FEATURES], struct clogb_own *own)
+                     double phi[DIMENSIONS], struct clogb_own *own)
 {
     const uint8_t *lengths = LENGTHS[family_index(prefix->address.family)];
     unsigned faults[LEVELS] = {0};
@@ -77,18 +75,17 @@ struct clogb_prediction reach_predict(const struct reach *reach, uint32_t uplink
 {
     struct clogb_prediction prediction = {1, 1, 1};
     struct clogb_own own;
-    double phi[FEATURES];
+    double phi[DIMENSIONS];
 
     if (describe(reach, uplink, prefix, phi, &own))
-        clogb_predict(reach->learner, phi, FEATURES, &own, &prediction);
+        clogb_predict(reach->learner, phi, DIMENSIONS, &own, &prediction);
     return prediction;
 }
 
 uint32_t reach_weight(const struct clogb_prediction *prediction)
 {
     /* What more likely fails than not is worth a backup. */
-    return prediction->mean < 0.5 ? WEIGHT_FAILED
-                                  : (uint32_t)(-log(prediction->upper) * WEIGHT_PER_NAT);
+    return prediction->mean < 0.5 ? WEIGHT_FAILED : (uint32_t)weight_of_delivery(prediction->upper);
 }
 
 bool reach_extent(const struct reach *reach, const struct fault *fault, uint32_t margin,
@@ -111,13 +108,13 @@ static void learn(struct reach *reach, uint32_t uplink, const struct ip_address 
                   bool answered)
 {
     struct clogb_own own;
-    double phi[FEATURES];
+    double phi[DIMENSIONS];
     const struct ip_prefix host = {.address = *address, .length = host_length(address)};
 
     if (!describe(reach, uplink, &host, phi, &own))
         return;
     clogb_fade(reach->learner, KEEP_PER_LESSON);
-    clogb_observe_batch(reach->learner, phi, FEATURES, &own, 1, answered);
+    clogb_observe_batch(reach->learner, phi, DIMENSIONS, &own, 1, answered);
 }
 
 const struct fault *reach_find(const struct reach *reach, uint32_t uplink,

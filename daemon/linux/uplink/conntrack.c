@@ -29,6 +29,7 @@ struct conntrack {
     struct nl_sock *lister, *writer;
     struct event *event;
     uint64_t begun_us, rested_us; /* the first is 0 between sweeps */
+    unsigned uplinks;
     uint64_t ended, ended_before;
 };
 
@@ -115,7 +116,7 @@ static void change(struct conntrack *conntrack, const struct nf_conntrack *liste
         nfct_destroy(entry);
 }
 
-static void review(struct conntrack *conntrack, const struct nf_conntrack *listed)
+static void review(struct conntrack *conntrack, const struct nf_conntrack *listed, uint32_t uplink)
 {
     uint32_t status = nfct_get_attr_u32(listed, ATTR_STATUS);
     uint8_t state = nfct_get_attr_u8(listed, ATTR_TCP_STATE);
@@ -124,9 +125,7 @@ static void review(struct conntrack *conntrack, const struct nf_conntrack *liste
                        .destination = address_of(listed, ATTR_REPL_IPV4_SRC, ATTR_REPL_IPV6_SRC),
                        .protocol = nfct_get_attr_u8(listed, ATTR_ORIG_L4PROTO),
                        .port = ntohs(nfct_get_attr_u16(listed, ATTR_REPL_PORT_SRC)),
-                       .uplink = mark_number(conntrack->host.mark_mask,
-                                             nfct_get_attr_u32(listed, ATTR_MARK)) -
-                                 MARK_FIRST_UPLINK,
+                       .uplink = uplink,
                        .answered = status & IPS_SEEN_REPLY},
         .local = address_of(listed, ATTR_REPL_IPV4_DST, ATTR_REPL_IPV6_DST),
         .source_port = ntohs(nfct_get_attr_u16(listed, ATTR_ORIG_PORT_SRC)),
@@ -134,8 +133,7 @@ static void review(struct conntrack *conntrack, const struct nf_conntrack *liste
         .translated = status & IPS_SRC_NAT,
     };
 
-    if (entry.connection.uplink >= UPLINK_MAX || status & IPS_DST_NAT ||
-        state == TCP_CONNTRACK_TIME_WAIT || state == TCP_CONNTRACK_CLOSE)
+    if (status & IPS_DST_NAT || state == TCP_CONNTRACK_TIME_WAIT || state == TCP_CONNTRACK_CLOSE)
         return;
 
     enum fate fate = conntrack->host.fate(conntrack->host.context, &entry);
@@ -149,12 +147,20 @@ static void review(struct conntrack *conntrack, const struct nf_conntrack *liste
 
 static void on_entry(void *context, struct nlmsghdr *message)
 {
-    struct nf_conntrack *listed = message->nlmsg_type >= NLMSG_MIN_TYPE ? nfct_new() : NULL;
+    struct conntrack *conntrack = context;
 
+    if (message->nlmsg_type < NLMSG_MIN_TYPE)
+        return;
+
+    /* Parsing is most of the work, so the mark is looked at first. */
+    uint32_t mark = netlink_u32(nlmsg_find_attr(message, sizeof(struct nfgenmsg), CTA_MARK), 0);
+    uint32_t uplink = mark_number(conntrack->host.mark_mask, ntohl(mark)) - MARK_FIRST_UPLINK;
+    struct nf_conntrack *listed =
+        uplink < UPLINK_MAX && conntrack->uplinks >> uplink & 1 ? nfct_new() : NULL;
     if (!listed)
         return;
     if (nfct_nlmsg_parse(message, listed) == 0)
-        review(context, listed);
+        review(conntrack, listed, uplink);
     nfct_destroy(listed);
 }
 
@@ -208,7 +214,7 @@ void conntrack_close(struct conntrack *conntrack)
     free(conntrack);
 }
 
-bool conntrack_sweep(struct conntrack *conntrack)
+bool conntrack_sweep(struct conntrack *conntrack, unsigned uplinks)
 {
     uint64_t now_us = process_now_us();
 
@@ -217,6 +223,7 @@ bool conntrack_sweep(struct conntrack *conntrack)
                              AF_UNSPEC, sizeof(struct nfgenmsg)) < 0)
         return false;
     conntrack->begun_us = now_us;
+    conntrack->uplinks = uplinks;
     return true;
 }
 

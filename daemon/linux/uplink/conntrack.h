@@ -28,8 +28,8 @@ struct conntrack_host {
 int conntrack_open(struct conntrack **conntrack, struct event_base *base,
                    const struct conntrack_host *host);
 void conntrack_close(struct conntrack *conntrack);
-/* False if it is too soon after the last time. */
-bool conntrack_sweep(struct conntrack *conntrack);
+/* `uplinks` has a bit for each slot. False if it is too soon after the last time. */
+bool conntrack_sweep(struct conntrack *conntrack, unsigned uplinks);
 uint64_t conntrack_ended(const struct conntrack *conntrack);
 
 #endif

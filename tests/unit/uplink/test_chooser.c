@@ -103,6 +103,43 @@ TEST(answered_pings_do_not_excuse_dropped_or_refused_connections)
     }
 }
 
+/* Each fault costs the requests of a moment, and a few more for each prefix that must be found. */
+TEST(faults_are_found_at_any_rate_by_tcp_or_quic)
+{
+    static const double rates[] = {1, 5, 150};
+    static const struct {
+        unsigned length, count;
+    } cuts[] = {{15, 1}, {16, 1}, {17, 1}, {20, 4}, {22, 4}};
+
+    for (size_t run = 0; run < (size_t)3 * 5 * 2; run++) {
+        struct site *site = site_new(run, 0);
+        unsigned length = cuts[run / 3 % 5].length, count = cuts[run / 3 % 5].count;
+        double cut_share = (double)count / (1 << (length - 15));
+
+        site->requests_per_s = rates[run % 3];
+        site->ask = run % 2 ? ASK_UDP : ASK_TCP;
+        site_run(site, 3);
+        site_cut(site, A, length, 0, count);
+        site_run(site, 10);
+        assert_between(site->failed, 0, 4 * count + site->requests_per_s * cut_share / 2);
+        site->requests_per_s = 50;
+        site_run(site, 4);
+        assert_between(site->by[B], 0, (cut_share + 0.2) * site->requests);
+        site_free(site);
+    }
+}
+
+TEST(loss_is_found_at_a_low_rate_too)
+{
+    FOR_SITES(site)
+    {
+        site->requests_per_s = 5;
+        site->providers[A].loss = 0.1;
+        site_run(site, 60);
+        assert_between(site->failed, 0, 15); /* of the 57 that staying would cost */
+    }
+}
+
 TEST(quic_is_judged_like_tcp)
 {
     FOR_SITES(site)
@@ -313,21 +350,21 @@ TEST(the_death_of_the_only_known_server_fails_no_uplink)
 TEST(equal_uplinks_share_by_their_widths)
 {
     static const double widths[] = {40e6, 10e6};
-    struct way ways[UPLINK_MAX] = {0};
+    struct line lines[UPLINK_MAX] = {0};
     struct plan plan = {0};
     uint64_t now_us = SECOND;
 
     for (size_t i = 0; i < 2; i++)
-        way_configure(&ways[i], &(struct uplink_settings){.name = "x", .routed = true}, now_us);
-    plan_rank(&plan, ways, now_us);
+        line_configure(&lines[i], &(struct uplink_settings){.name = "x", .routed = true}, now_us);
+    plan_rank(&plan, lines, now_us);
     assert_int_equal(plan.shares[B], UPLINK_SHARES / 2);
     for (; now_us < 10 * SECOND; now_us += SECOND / 10) {
         for (size_t i = 0; i < 2; i++) {
-            width_carried(&ways[i].width, widths[i] / 80, SECOND / 10, now_us);
-            width_delayed(&ways[i].width, 20000, now_us);
+            width_carried(&lines[i].width, widths[i] / 80, SECOND / 10, now_us);
+            width_delayed(&lines[i].width, 20000, now_us);
         }
     }
-    assert_true(plan_rank(&plan, ways, now_us));
+    assert_true(plan_rank(&plan, lines, now_us));
     assert_int_equal(plan.shares[B], UPLINK_SHARES / 5);
     assert_int_equal(plan.shares[A] + plan.shares[B], UPLINK_SHARES);
 }
@@ -339,6 +376,8 @@ int main(void)
         cmocka_unit_test(a_dead_uplink_is_left_at_once_and_taken_back),
         cmocka_unit_test(pings_alone_find_an_idle_uplink_dead),
         cmocka_unit_test(answered_pings_do_not_excuse_dropped_or_refused_connections),
+        cmocka_unit_test(faults_are_found_at_any_rate_by_tcp_or_quic),
+        cmocka_unit_test(loss_is_found_at_a_low_rate_too),
         cmocka_unit_test(quic_is_judged_like_tcp),
         cmocka_unit_test(dropped_pings_move_nothing_at_any_load),
         cmocka_unit_test(a_scan_moves_nothing_and_is_not_amplified),

@@ -6,15 +6,15 @@
  *
  * So the site's own routes come first, and a packet whose table is empty goes on to the main one.
  * Any change of a default route or a rule starts a fresh listing, which is read in slices. */
-#ifndef CLOGB_LINUX_UPLINK_TABLES_H
-#define CLOGB_LINUX_UPLINK_TABLES_H
+#ifndef CLOGB_LINUX_UPLINK_EXITS_H
+#define CLOGB_LINUX_UPLINK_EXITS_H
 
 #include "uplink/terms.h"
 
 struct event_base;
-struct tables;
+struct exits;
 
-struct tables_settings {
+struct exits_settings {
     uint32_t mark_mask, first_table, priority, protocol;
     void *context;
     void (*listed)(void *context);
@@ -27,20 +27,20 @@ struct gateway {
 };
 
 /* Lists the routes before it returns, and calls no callback yet. */
-int tables_open(struct tables **tables, struct event_base *base,
-                const struct tables_settings *settings);
-void tables_close(struct tables *tables);
+int exits_open(struct exits **exits, struct event_base *base,
+               const struct exits_settings *settings);
+void exits_close(struct exits *exits);
 /* The kernel drops IPv4 routes without a word when their address or device goes. */
-void tables_relist(struct tables *tables);
+void exits_relist(struct exits *exits);
 
 /* The main table's default routes; the first after NULL, and NULL after the last. */
-const struct gateway *tables_next(const struct tables *tables, const struct gateway *gateway);
+const struct gateway *exits_next(const struct exits *exits, const struct gateway *gateway);
 /* That with the least metric, by the interface or with 0 by any; or NULL. */
-const struct gateway *tables_best(const struct tables *tables, uint8_t family, uint32_t interface);
+const struct gateway *exits_best(const struct exits *exits, uint8_t family, uint32_t interface);
 /* The slot whose table leads to the interface, as an earlier run left it; or NONE. */
-uint32_t tables_slot(const struct tables *tables, uint32_t interface);
+uint32_t exits_slot(const struct exits *exits, uint32_t interface);
 
 /* Mends tables and rules, for the interface in each slot or 0. With NULL, removes them all. */
-int tables_write(struct tables *tables, const uint32_t interfaces[UPLINK_MAX]);
+int exits_write(struct exits *exits, const uint32_t interfaces[UPLINK_MAX]);
 
 #endif

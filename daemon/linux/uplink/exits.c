@@ -1,4 +1,4 @@
-#include "linux/uplink/tables.h"
+#include "linux/uplink/exits.h"
 
 #include "linux/loop.h"
 #include "linux/rtnl.h"
@@ -19,17 +19,17 @@ struct listing {
     size_t count;
 };
 
-struct tables {
-    struct tables_settings settings;
+struct exits {
+    struct exits_settings settings;
     struct nl_sock *news, *lister, *writer;
     struct event *news_event, *lister_event;
     struct listing listed, fresh;
     bool listing, stale;
 };
 
-static bool is_ours(const struct tables *tables, uint32_t table)
+static bool is_ours(const struct exits *exits, uint32_t table)
 {
-    return table - tables->settings.first_table < UPLINK_MAX;
+    return table - exits->settings.first_table < UPLINK_MAX;
 }
 
 static void add_gateway(struct listing *listing, struct gateway gateway, int family,
@@ -46,7 +46,7 @@ static void add_gateway(struct listing *listing, struct gateway gateway, int fam
 
 static void on_route(void *context, struct nlmsghdr *message)
 {
-    struct tables *tables = context;
+    struct exits *exits = context;
     const struct rtmsg *route = nlmsg_data(message);
     struct nlattr *attributes[RTA_MAX + 1];
 
@@ -64,12 +64,12 @@ static void on_route(void *context, struct nlmsghdr *message)
         .from = {.address = netlink_address(attributes[RTA_SRC], route->rtm_family),
                  .length = route->rtm_src_len},
     };
-    bool mesh = route->rtm_protocol == tables->settings.protocol;
-    if (gateway.table == RT_TABLE_MAIN ? mesh : !is_ours(tables, gateway.table))
+    bool mesh = route->rtm_protocol == exits->settings.protocol;
+    if (gateway.table == RT_TABLE_MAIN ? mesh : !is_ours(exits, gateway.table))
         return;
     gateway.from.address.family = route->rtm_family == AF_INET ? IP_V4 : IP_V6;
     if (!attributes[RTA_MULTIPATH]) {
-        add_gateway(&tables->fresh, gateway, route->rtm_family, attributes);
+        add_gateway(&exits->fresh, gateway, route->rtm_family, attributes);
         return;
     }
 
@@ -81,37 +81,37 @@ static void on_route(void *context, struct nlmsghdr *message)
                       hop->rtnh_len - (int)sizeof(*hop), NULL) < 0)
             return;
         gateway.interface = (uint32_t)hop->rtnh_ifindex;
-        add_gateway(&tables->fresh, gateway, route->rtm_family, attributes);
+        add_gateway(&exits->fresh, gateway, route->rtm_family, attributes);
         hops += NLA_ALIGN(hop->rtnh_len);
         left -= NLA_ALIGN(hop->rtnh_len);
     }
 }
 
-void tables_relist(struct tables *tables)
+void exits_relist(struct exits *exits)
 {
-    tables->stale = tables->listing;
-    if (tables->listing)
+    exits->stale = exits->listing;
+    if (exits->listing)
         return;
-    tables->fresh.count = 0;
-    tables->listing =
-        netlink_request_dump(tables->lister, RTM_GETROUTE, AF_UNSPEC, sizeof(struct rtmsg)) == 0;
+    exits->fresh.count = 0;
+    exits->listing =
+        netlink_request_dump(exits->lister, RTM_GETROUTE, AF_UNSPEC, sizeof(struct rtmsg)) == 0;
 }
 
 static void on_listing(evutil_socket_t fd, short what, void *context)
 {
-    struct tables *tables = context;
-    int result = netlink_read(tables->lister, on_route, tables);
+    struct exits *exits = context;
+    int result = netlink_read(exits->lister, on_route, exits);
 
     (void)fd, (void)what;
     if (result == 0 || result == -EAGAIN)
         return;
-    tables->listing = false;
+    exits->listing = false;
     if (result > 0) {
-        tables->listed = tables->fresh;
-        tables->settings.listed(tables->settings.context);
+        exits->listed = exits->fresh;
+        exits->settings.listed(exits->settings.context);
     }
-    if (tables->stale)
-        tables_relist(tables);
+    if (exits->stale)
+        exits_relist(exits);
 }
 
 static void on_change(void *context, struct nlmsghdr *message)
@@ -129,57 +129,57 @@ static void on_news(evutil_socket_t fd, short what, void *context)
     enum {
         MOST_PER_TURN = 256
     };
-    struct tables *tables = context;
+    struct exits *exits = context;
     bool changed = false;
     int result = 0;
 
     (void)fd, (void)what;
     for (int i = 0; i < MOST_PER_TURN && result == 0; i++)
-        result = netlink_read(tables->news, on_change, &changed);
+        result = netlink_read(exits->news, on_change, &changed);
     if (changed || result == -ENOBUFS)
-        tables_relist(tables);
+        exits_relist(exits);
 }
 
-int tables_open(struct tables **opened, struct event_base *base,
-                const struct tables_settings *settings)
+int exits_open(struct exits **opened, struct event_base *base,
+               const struct exits_settings *settings)
 {
     static const int groups[] = {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_RULE,
                                  RTNLGRP_IPV6_RULE, 0};
-    struct tables *tables = *opened = calloc(1, sizeof(*tables));
-    int result = tables ? netlink_open(&tables->news, groups) : -ENOMEM;
+    struct exits *exits = *opened = calloc(1, sizeof(*exits));
+    int result = exits ? netlink_open(&exits->news, groups) : -ENOMEM;
 
     if (result == 0)
-        result = netlink_open(&tables->lister, NULL);
+        result = netlink_open(&exits->lister, NULL);
     if (result == 0)
-        result = netlink_open(&tables->writer, NULL);
+        result = netlink_open(&exits->writer, NULL);
     if (result < 0)
         return result;
-    tables->settings = *settings;
-    tables_relist(tables);
-    while ((result = netlink_read(tables->lister, on_route, tables)) == 0)
+    exits->settings = *settings;
+    exits_relist(exits);
+    while ((result = netlink_read(exits->lister, on_route, exits)) == 0)
         continue;
-    tables->listing = false;
-    tables->listed = tables->fresh;
-    tables->news_event = loop_watch(base, nl_socket_get_fd(tables->news), on_news, tables);
-    tables->lister_event = loop_watch(base, nl_socket_get_fd(tables->lister), on_listing, tables);
-    return tables->news_event && tables->lister_event ? result : -ENOMEM;
+    exits->listing = false;
+    exits->listed = exits->fresh;
+    exits->news_event = loop_watch(base, nl_socket_get_fd(exits->news), on_news, exits);
+    exits->lister_event = loop_watch(base, nl_socket_get_fd(exits->lister), on_listing, exits);
+    return exits->news_event && exits->lister_event ? result : -ENOMEM;
 }
 
-void tables_close(struct tables *tables)
+void exits_close(struct exits *exits)
 {
-    if (!tables)
+    if (!exits)
         return;
-    loop_free_event(tables->news_event);
-    loop_free_event(tables->lister_event);
-    nl_socket_free(tables->news);
-    nl_socket_free(tables->lister);
-    nl_socket_free(tables->writer);
-    free(tables);
+    loop_free_event(exits->news_event);
+    loop_free_event(exits->lister_event);
+    nl_socket_free(exits->news);
+    nl_socket_free(exits->lister);
+    nl_socket_free(exits->writer);
+    free(exits);
 }
 
-const struct gateway *tables_next(const struct tables *tables, const struct gateway *gateway)
+const struct gateway *exits_next(const struct exits *exits, const struct gateway *gateway)
 {
-    const struct listing *listed = &tables->listed;
+    const struct listing *listed = &exits->listed;
 
     for (gateway = gateway ? gateway + 1 : listed->gateways;
          gateway < listed->gateways + listed->count; gateway++)
@@ -188,13 +188,13 @@ const struct gateway *tables_next(const struct tables *tables, const struct gate
     return NULL;
 }
 
-static const struct gateway *find(const struct tables *tables, uint32_t table, uint8_t family,
+static const struct gateway *find(const struct exits *exits, uint32_t table, uint8_t family,
                                   uint32_t interface)
 {
     const struct gateway *best = NULL;
 
-    for (size_t i = 0; i < tables->listed.count; i++) {
-        const struct gateway *each = &tables->listed.gateways[i];
+    for (size_t i = 0; i < exits->listed.count; i++) {
+        const struct gateway *each = &exits->listed.gateways[i];
         if (each->table == table && each->from.address.family == family &&
             (!interface || each->interface == interface) && (!best || each->metric < best->metric))
             best = each;
@@ -202,25 +202,25 @@ static const struct gateway *find(const struct tables *tables, uint32_t table, u
     return best;
 }
 
-const struct gateway *tables_best(const struct tables *tables, uint8_t family, uint32_t interface)
+const struct gateway *exits_best(const struct exits *exits, uint8_t family, uint32_t interface)
 {
-    return find(tables, RT_TABLE_MAIN, family, interface);
+    return find(exits, RT_TABLE_MAIN, family, interface);
 }
 
-uint32_t tables_slot(const struct tables *tables, uint32_t interface)
+uint32_t exits_slot(const struct exits *exits, uint32_t interface)
 {
-    for (size_t i = 0; i < tables->listed.count; i++) {
-        const struct gateway *each = &tables->listed.gateways[i];
-        if (is_ours(tables, each->table) && each->interface == interface)
-            return each->table - tables->settings.first_table;
+    for (size_t i = 0; i < exits->listed.count; i++) {
+        const struct gateway *each = &exits->listed.gateways[i];
+        if (is_ours(exits, each->table) && each->interface == interface)
+            return each->table - exits->settings.first_table;
     }
     return NONE;
 }
 
 /* What is so already is no error. */
-static int request(struct tables *tables, struct nl_msg *message)
+static int request(struct exits *exits, struct nl_msg *message)
 {
-    int result = netlink_ask(tables->writer, message, NULL, NULL);
+    int result = netlink_ask(exits->writer, message, NULL, NULL);
 
     return result == -EEXIST || result == -ENOENT || result == -ESRCH ? 0 : result;
 }
@@ -249,11 +249,11 @@ static void put_gateway(struct nl_msg *message, const struct gateway *gateway, u
         nla_put(message, RTA_PREFSRC, (int)ip_size(family), gateway->source.bytes);
 }
 
-static int write_route(struct tables *tables, uint32_t table, uint8_t family,
+static int write_route(struct exits *exits, uint32_t table, uint8_t family,
                        const struct gateway *wanted, bool force)
 {
-    const struct gateway *present = find(tables, table, family, 0);
-    struct rtmsg header = {.rtm_protocol = (uint8_t)tables->settings.protocol,
+    const struct gateway *present = find(exits, table, family, 0);
+    struct rtmsg header = {.rtm_protocol = (uint8_t)exits->settings.protocol,
                            .rtm_type = RTN_UNICAST,
                            .rtm_scope = wanted ? RT_SCOPE_UNIVERSE : RT_SCOPE_NOWHERE,
                            .rtm_flags = wanted && wanted->via.family ? RTNH_F_ONLINK : 0};
@@ -271,13 +271,13 @@ static int write_route(struct tables *tables, uint32_t table, uint8_t family,
         nla_put_u32(message, RTA_TABLE, table);
     if (message && wanted)
         put_gateway(message, wanted, family);
-    return request(tables, message);
+    return request(exits, message);
 }
 
 /* For a mark's number, or with 0 for any of them. */
-static int write_rule(struct tables *tables, uint8_t family, uint32_t number, bool wanted)
+static int write_rule(struct exits *exits, uint8_t family, uint32_t number, bool wanted)
 {
-    const struct tables_settings *settings = &tables->settings;
+    const struct exits_settings *settings = &exits->settings;
     struct rtmsg header = {.rtm_type = number == MARK_REFUSED ? FR_ACT_UNREACHABLE : FR_ACT_TO_TBL,
                            .rtm_flags = number ? 0 : FIB_RULE_INVERT};
     struct nl_msg *message = wanted ? begin(RTM_NEWRULE, NLM_F_CREATE | NLM_F_EXCL, header, family)
@@ -294,7 +294,7 @@ static int write_rule(struct tables *tables, uint8_t family, uint32_t number, bo
                     number ? settings->first_table + number - MARK_FIRST_UPLINK : RT_TABLE_MAIN);
     if (!number)
         nla_put_u32(message, FRA_SUPPRESS_PREFIXLEN, 0);
-    return request(tables, message);
+    return request(exits, message);
 }
 
 static int worse(int result, int other)
@@ -302,31 +302,31 @@ static int worse(int result, int other)
     return result < 0 ? result : other;
 }
 
-static int write_family(struct tables *tables, uint8_t family, const uint32_t *interfaces)
+static int write_family(struct exits *exits, uint8_t family, const uint32_t *interfaces)
 {
     bool used = false;
 
     for (uint32_t slot = 0; interfaces && slot < UPLINK_MAX; slot++)
-        used |= interfaces[slot] && tables_best(tables, family, interfaces[slot]);
+        used |= interfaces[slot] && exits_best(exits, family, interfaces[slot]);
 
     /* The first rule guards the others, so it comes first and goes last. */
-    int result = used ? write_rule(tables, family, 0, true) : 0;
+    int result = used ? write_rule(exits, family, 0, true) : 0;
     for (uint32_t slot = 0; slot < UPLINK_MAX; slot++) {
         const struct gateway *wanted =
-            used && interfaces[slot] ? tables_best(tables, family, interfaces[slot]) : NULL;
-        result = worse(result, write_route(tables, tables->settings.first_table + slot, family,
+            used && interfaces[slot] ? exits_best(exits, family, interfaces[slot]) : NULL;
+        result = worse(result, write_route(exits, exits->settings.first_table + slot, family,
                                            wanted, !interfaces));
-        result = worse(result, write_rule(tables, family, MARK_FIRST_UPLINK + slot, wanted));
+        result = worse(result, write_rule(exits, family, MARK_FIRST_UPLINK + slot, wanted));
     }
-    result = worse(result, write_rule(tables, family, MARK_REFUSED, used));
+    result = worse(result, write_rule(exits, family, MARK_REFUSED, used));
     if (!used)
-        write_rule(tables, family, 0, false);
+        write_rule(exits, family, 0, false);
     return used ? result : 0;
 }
 
-int tables_write(struct tables *tables, const uint32_t interfaces[UPLINK_MAX])
+int exits_write(struct exits *exits, const uint32_t interfaces[UPLINK_MAX])
 {
-    int result = write_family(tables, IP_V4, interfaces);
+    int result = write_family(exits, IP_V4, interfaces);
 
-    return worse(result, write_family(tables, IP_V6, interfaces));
+    return worse(result, write_family(exits, IP_V6, interfaces));
 }

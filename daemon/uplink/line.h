@@ -1,19 +1,19 @@
-/* The first arm of the cascade: one uplink, in one family.
+/* The first arm of the cascade: one uplink in one family, a *line*.
  *
  * Loss goes to the judge, as a mesh link's does. A failure cannot wait for that, so it is counted
  * in strikes: requests that went unanswered with no answer since. An answer wipes out the strikes
  * of its own kind and of weaker ones, so lost pings mean nothing while TCP works, and answered ones
  * mean nothing while it does not. */
-#ifndef CLOGB_UPLINK_WAY_H
-#define CLOGB_UPLINK_WAY_H
+#ifndef CLOGB_UPLINK_LINE_H
+#define CLOGB_UPLINK_LINE_H
 
 #include "judge/judge.h"
 #include "uplink/terms.h"
 #include "uplink/width.h"
 
 enum {
-    WAY_STRIKES = 3, /* fail an uplink */
-    WAY_GAPS = 4, /* to so many destinations, with none filled, show that large packets are lost */
+    LINE_STRIKES = 3, /* fail an uplink */
+    LINE_GAPS = 4, /* to so many destinations, with none filled, show that large packets are lost */
 };
 
 enum trouble {
@@ -29,7 +29,7 @@ struct round_trip {
 
 /* Whether full-size packets get through. */
 struct large {
-    struct ip_address gaps[WAY_GAPS];
+    struct ip_address gaps[LINE_GAPS];
     uint32_t gap_count, lost_pings;
     uint32_t trials;         /* pings since the trouble began */
     double asked, unreplied; /* connections lately that sent data, and those with none back */
@@ -37,7 +37,7 @@ struct large {
     uint64_t gaps_us, pinged_us, retry_us, patience_us;
 };
 
-struct way {
+struct line {
     struct uplink_settings settings;
     struct subject subject;
     struct width width;
@@ -51,7 +51,7 @@ struct way {
     uint32_t ping_turn;
 
     uint32_t strikes[ASKS], revivals;
-    struct ip_address struck[WAY_STRIKES]; /* a destination strikes only once */
+    struct ip_address struck[LINE_STRIKES]; /* a destination strikes only once */
     uint32_t struck_count;
     uint64_t struck_us;
     uint64_t answered_us[ASKS], heard_us[ASKS];
@@ -65,39 +65,39 @@ struct way {
     uint64_t opened, unanswered;
 };
 
-void way_configure(struct way *way, const struct uplink_settings *settings, uint64_t now_us);
-enum trouble way_trouble(const struct way *way, uint64_t now_us);
+void line_configure(struct line *line, const struct uplink_settings *settings, uint64_t now_us);
+enum trouble line_trouble(const struct line *line, uint64_t now_us);
 /* How long an answer may take before it is missed. */
-uint64_t way_patience_us(const struct way *way);
+uint64_t line_patience_us(const struct line *line);
 /* The judge's upper bound. */
-double way_delivery(const struct way *way);
+double line_delivery(const struct line *line);
 /* 0 if it is not known. */
-double way_round_trip_us(const struct way *way);
+double line_round_trip_us(const struct line *line);
 /* Without the operator's cost, the classes and any failure. */
-double way_learned_weight(const struct way *way);
+double line_learned_weight(const struct line *line);
 /* The kind of request that would show the uplink to work. */
-enum ask way_doubted_ask(const struct way *way);
+enum ask line_doubted_ask(const struct line *line);
 
-void way_answered(struct way *way, enum ask ask, uint64_t asked_us, uint64_t now_us);
+void line_answered(struct line *line, enum ask ask, uint64_t asked_us, uint64_t now_us);
 /* A request failed that should not have. */
-void way_strike(struct way *way, const struct destination *destination, uint64_t asked_us,
-                uint64_t now_us);
+void line_strike(struct line *line, const struct destination *destination, uint64_t asked_us,
+                 uint64_t now_us);
 /* One failed that may well have. */
-void way_doubt(struct way *way, uint64_t asked_us, uint64_t now_us);
+void line_doubt(struct line *line, uint64_t asked_us, uint64_t now_us);
 /* A packet of the users' was lost on the way. */
-void way_lost(struct way *way);
-void way_pinged(struct way *way, const struct destination *ping, bool answered, uint64_t asked_us,
-                uint64_t now_us);
-void way_gap(struct way *way, const struct ip_address *address, bool filled, uint64_t now_us);
+void line_lost(struct line *line);
+void line_pinged(struct line *line, const struct destination *ping, bool answered,
+                 uint64_t asked_us, uint64_t now_us);
+void line_gap(struct line *line, const struct ip_address *address, bool filled, uint64_t now_us);
 /* `since` is what was counted since the last call. */
-void way_counted(struct way *way, const struct flow_totals *since, uint64_t now_us);
+void line_counted(struct line *line, const struct flow_totals *since, uint64_t now_us);
 
 /* Gives the judge a reading, if one is due. */
-void way_run(struct way *way, struct judge *judge, uint64_t now_us);
+void line_run(struct line *line, struct judge *judge, uint64_t now_us);
 /* `wanted`: it would be in use but for its loss. */
-bool way_next_ping(struct way *way, bool wanted, uint64_t now_us, struct destination *ping);
+bool line_next_ping(struct line *line, bool wanted, uint64_t now_us, struct destination *ping);
 /* Whether to try it against a known destination now. */
-bool way_next_check(struct way *way, uint64_t now_us);
-uint64_t way_due_us(const struct way *way, bool wanted, uint64_t now_us);
+bool line_next_check(struct line *line, uint64_t now_us);
+uint64_t line_due_us(const struct line *line, bool wanted, uint64_t now_us);
 
 #endif
