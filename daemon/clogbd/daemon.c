@@ -161,6 +161,11 @@ static bool on_accept(void *context, const struct ip_prefix *prefix)
     return config_accepts(((struct daemon *)context)->config, prefix);
 }
 
+static bool on_inherited(void *context, const struct ip_prefix *prefix, struct mesh_next_hop *via)
+{
+    return routing_inherited_hop(((struct daemon *)context)->routing, prefix, via);
+}
+
 static void on_event(void *context, const struct mesh_event *event)
 {
     struct daemon *daemon = context;
@@ -387,6 +392,7 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         .behind = on_behind,
         .keep_floor = on_keep_floor,
         .accept = on_accept,
+        .inherited = on_inherited,
         .event = on_event,
     };
 

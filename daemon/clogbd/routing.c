@@ -434,6 +434,12 @@ static void bequeath(void *mesh, const struct ip_prefix *prefix)
         mesh_inherit(mesh, prefix);
 }
 
+bool routing_inherited_hop(const struct routing *routing, const struct ip_prefix *prefix,
+                           struct mesh_next_hop *via)
+{
+    return routing->routes && routes_inherited_hop(routing->routes, prefix, via);
+}
+
 void routing_bequeath(const struct routing *routing, struct mesh *mesh)
 {
     if (routing->routes)

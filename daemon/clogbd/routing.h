@@ -51,6 +51,8 @@ void routing_tick(struct routing *routing, const struct mesh *mesh, uint64_t now
 void routing_disown(struct routing *routing);
 /* Tells a new core which routes it inherits. */
 void routing_bequeath(const struct routing *routing, struct mesh *mesh);
+bool routing_inherited_hop(const struct routing *routing, const struct ip_prefix *prefix,
+                           struct mesh_next_hop *via);
 void routing_settle(struct routing *routing);
 /* Removes every route of ours before it returns, and restores rules and sysctls. MESH_ROUTING only.
  */

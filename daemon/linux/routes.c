@@ -398,6 +398,19 @@ void routes_list_inherited(const struct routes *routes,
             each(context, &at->key.prefix);
 }
 
+bool routes_inherited_hop(const struct routes *routes, const struct ip_prefix *prefix,
+                          struct mesh_next_hop *via)
+{
+    const struct route_owner *owner = &routes->settings.owner;
+    const struct record *record =
+        find(routes, &(struct route_key){*prefix, owner->table, owner->metric});
+
+    if (!record || !record->inherited || !record->actual.interface)
+        return false;
+    *via = record->actual;
+    return true;
+}
+
 void routes_settle(struct routes *routes)
 {
     routes->settled = true;

@@ -72,6 +72,9 @@ void routes_disown(struct routes *routes);
 void routes_list_inherited(const struct routes *routes,
                            void (*each)(void *context, const struct ip_prefix *prefix),
                            void *context);
+/* The next hop of one of those. False if there is no such route, or it has none or several. */
+bool routes_inherited_hop(const struct routes *routes, const struct ip_prefix *prefix,
+                          struct mesh_next_hop *via);
 /* From now on a route of ours that is not wanted is removed. */
 void routes_settle(struct routes *routes);
 bool routes_pending(const struct routes *routes);

@@ -59,6 +59,7 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                           .floor = options->inherits ? options->floor : 0,
                                           .inherits = options->inherits,
                                           .accept = host->accept,
+                                          .inherited = host->inherited,
                                           .context = host->context};
     int error = judge_init(&mesh->judge, options->method, now_us);
     if (!error)

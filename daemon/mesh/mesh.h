@@ -90,6 +90,8 @@ struct mesh_host {
     void (*keep_floor)(void *context, uint64_t floor);
     /* Whether to route to a prefix that another router announces. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);
+    /* The next hop of the earlier run's route, if that is still in effect. */
+    bool (*inherited)(void *context, const struct ip_prefix *prefix, struct mesh_next_hop *via);
     void (*event)(void *context, const struct mesh_event *event);
 };
 

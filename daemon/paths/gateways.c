@@ -15,6 +15,23 @@ void gateways_free(struct gateways *gateways)
     spf_free_tree(&gateways->tree);
 }
 
+void gateways_outdate(struct gateways *gateways)
+{
+    gateways->stay_count = gateways->first_id = 0;
+}
+
+/* NULL if memory ran out. */
+static const struct spf_tree *tree_by(struct paths *paths, const struct peer *first, uint8_t family)
+{
+    struct gateways *gateways = &paths->gateways;
+
+    if (gateways->first_id != first->router_id || gateways->tree.family != family) {
+        gateways->tree.family = family;
+        gateways->first_id = families_search(paths, &gateways->tree, first) ? 0 : first->router_id;
+    }
+    return gateways->first_id ? &gateways->tree : NULL;
+}
+
 static bool is_excused(const struct database *database, const struct spf_tree *tree,
                        uint32_t router)
 {
@@ -41,12 +58,10 @@ static struct stay weigh_stay(struct paths *paths, struct way way, uint8_t famil
             return *known;
     }
     const struct spf_tree *tree = families_tree(paths, family);
-    if (families_link(paths, family, way.origin) != way.link) {
-        gateways->tree.family = family;
-        if (families_search(paths, &gateways->tree, paths->peers.all[way.link]))
-            return stay;
-        tree = &gateways->tree;
-    }
+    if (families_link(paths, family, way.origin) != way.link)
+        tree = tree_by(paths, paths->peers.all[way.link], family);
+    if (!tree)
+        return stay;
     stay.distance = spf_distance(tree, way.origin);
     stay.excused =
         stay.distance != SPF_UNREACHABLE && is_excused(&paths->database, tree, way.origin);
@@ -126,6 +141,30 @@ static bool has_way_round(const struct paths *paths, const struct prefix *prefix
     return true;
 }
 
+/* The way that the earlier run's route takes, if it is nearly as good as the best. */
+static struct way inherited_way(struct paths *paths, const struct prefix *prefix, uint64_t least)
+{
+    uint8_t family = prefix->prefix.address.family;
+    struct mesh_next_hop via;
+    const struct peer *peer;
+
+    if (!paths->inherited || !paths->inherited(paths->context, &prefix->prefix, &via))
+        return (struct way){NONE, NONE};
+    for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));) {
+        const struct mesh_next_hop *its = &peer->is.via[family_index(family)];
+        if (!peer->is.routes || its->interface != via.interface || !peer_carries(peer, family) ||
+            (via.gateway.family && !ip_address_equal(&its->gateway, &via.gateway)))
+            continue;
+
+        const struct spf_tree *tree = tree_by(paths, peer, family);
+        uint32_t origin = tree ? spf_nearest(tree, &paths->database, prefix) : NONE;
+        if (origin != NONE &&
+            spf_weight_to(tree, &paths->database, prefix, origin) < least + GATEWAYS_LARGE_GAIN)
+            return (struct way){origin, peer->number};
+    }
+    return (struct way){NONE, NONE};
+}
+
 struct way gateways_choose(struct paths *paths, uint32_t slot)
 {
     struct database *database = &paths->database;
@@ -139,6 +178,15 @@ struct way gateways_choose(struct paths *paths, uint32_t slot)
     bitset_remove(&paths->gateways.held, slot);
     if (prefix->origin == NONE)
         prefix->found_s = uptime_s(paths);
+    if (paths->routes.inherits && prefix->link >= MESH_MAX_NEIGHBOURS && prefix->target != NONE &&
+        origin != NONE && origin != database->self) {
+        struct way way =
+            inherited_way(paths, prefix, spf_weight_to(tree, database, prefix, origin));
+        if (way.origin != NONE)
+            prefix->found_s = uptime_s(paths) - NEW_ROUTE_S;
+        if (way.origin != NONE && way.origin != origin && bitset_add(&paths->gateways.held, slot))
+            return way;
+    }
     if (origin != prefix->origin && origin != NONE && origin != database->self &&
         prefix->link < MESH_MAX_NEIGHBOURS && prefix->origin != NONE) {
         struct way way = {prefix->origin, present_link(paths, prefix)};

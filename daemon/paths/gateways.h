@@ -29,7 +29,8 @@ struct gateways {
         uint64_t distance;
     } stays[GATEWAYS_STAYS];
     uint32_t stay_count;
-    struct spf_tree tree;
+    struct spf_tree tree; /* of the paths that begin at this router, or 0 */
+    uint32_t first_id;
 };
 
 struct way {
@@ -37,6 +38,8 @@ struct way {
 };
 
 void gateways_free(struct gateways *gateways);
+/* The paths have been computed again. */
+void gateways_outdate(struct gateways *gateways);
 /* Where the prefix in that slot should go now. */
 struct way gateways_choose(struct paths *paths, uint32_t slot);
 

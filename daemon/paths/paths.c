@@ -12,6 +12,7 @@ int paths_init(struct paths *paths, const struct paths_options *options, uint64_
                    .first_sequence = options->first_sequence},
         .routes = {.inherits = options->inherits, .amnesic = !options->floor},
         .accept = options->accept,
+        .inherited = options->inherited,
         .context = options->context,
     };
     clogb_random_seed(&paths->shares.random, options->boot);

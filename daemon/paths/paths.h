@@ -14,6 +14,7 @@ struct paths_options {
     uint64_t boot, floor;
     bool inherits;
     bool (*accept)(void *context, const struct ip_prefix *prefix);
+    bool (*inherited)(void *context, const struct ip_prefix *prefix, struct mesh_next_hop *via);
     void *context;
 };
 

@@ -195,7 +195,7 @@ void routes_compute(struct paths *paths)
     if (error)
         return;
     families_survey(paths);
-    paths->gateways.stay_count = 0;
+    gateways_outdate(&paths->gateways);
     routes->computations++;
     routes->haste = HASTE_NONE;
     paths->order.changed |= paths->order.awaited;

@@ -28,6 +28,8 @@ struct paths {
 
     /* Whether to route to a prefix that another router announces; may be NULL. */
     bool (*accept)(void *context, const struct ip_prefix *prefix);
+    /* As in `struct mesh_host`; may be NULL. */
+    bool (*inherited)(void *context, const struct ip_prefix *prefix, struct mesh_next_hop *via);
     void *context;
 
     /* Records for which there was no room. Whoever tells of them clears the count. */

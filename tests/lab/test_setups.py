@@ -109,6 +109,13 @@ def test_a_gateway_is_kept_while_its_kernel_forwards(lab):
         assert [event["text"] for event in events if event["kind"] == "route"] == []
         lab.between(node, used).cut()
         wait_until(lambda: lab.next_router(node, OUTSIDE) not in (used, None), "the other", 8)
+        lab.between(node, used).heal()
+        wait_for_path(lab, node, used)
+    node.stop(signal.SIGUSR2)
+    node.start(config=f"{ALL_WIRES}[interface to{2 - used.index}]\ncost = 200\n")
+    wait_until(lambda: node.ctl("status")["settled"], "the new run to settle")
+    assert lab.next_router(node, OUTSIDE) not in (used, None)
+    assert node.ctl("why", OUTSIDE)["reason"] == "held"
 
 
 def connects(source, target):

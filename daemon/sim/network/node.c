@@ -91,6 +91,18 @@ static void host_route(void *context, const struct ip_prefix *prefix, const stru
         table_check(node, destination);
 }
 
+static bool host_inherited(void *context, const struct ip_prefix *prefix, struct mesh_next_hop *via)
+{
+    const struct node *node = context;
+    uint32_t destination = table_destination(node->world, prefix);
+
+    if (destination == NONE || !bitset_has(&node->adopted, destination) ||
+        !node->table[destination])
+        return false;
+    *via = (struct mesh_next_hop){.interface = node->table[destination]->interface.index};
+    return true;
+}
+
 static void host_keep_floor(void *context, uint64_t floor)
 {
     ((struct node *)context)->options.floor = floor;
@@ -238,6 +250,7 @@ void node_start(struct node *node)
                              .snapshot = host_snapshot,
                              .route = host_route,
                              .keep_floor = host_keep_floor,
+                             .inherited = host_inherited,
                              .event = host_event};
 
     node_kill(node);

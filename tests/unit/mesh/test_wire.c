@@ -139,6 +139,34 @@ TEST(a_load_follows_all_else_in_a_link_record)
     assert_true(!cut.failed && !read.load.flags);
 }
 
+TEST(traits_and_weights_follow_the_fields_of_the_first_release)
+{
+    const struct wire_record records[] = {
+        {RECORD_LINK, .origin = 1, .peer = 3, .weight = 10, .traits = 2, .spare_weight = 510},
+        {RECORD_PREFIX, .origin = 1, .prefix = TEN, .weight = 700},
+        {RECORD_ROUTER, .origin = 1, .boot = 3, .name = "r1", .traits = TRAIT_KNOWN | TRAIT_AWAY},
+    };
+    const uint8_t added[] = {5, 5, 1};
+
+    for (size_t i = 0; i < 3; i++) {
+        uint8_t bytes[64];
+        struct writer writer = {bytes, bytes + sizeof(bytes), false};
+        struct wire_record whole, cut;
+
+        assert_true(wire_put_record(&writer, &records[i]));
+        wire_get_record(&(struct reader){bytes, writer.at, false}, &whole);
+        assert_int_equal(whole.traits, records[i].traits);
+        assert_int_equal(whole.weight, records[i].weight);
+        assert_int_equal(whole.spare_weight, records[i].spare_weight);
+
+        bytes[1] = (uint8_t)(bytes[1] - added[i]);
+        struct reader reader = {bytes, writer.at - added[i], false};
+        wire_get_record(&reader, &cut);
+        assert_true(!reader.failed && !cut.traits && !cut.spare_weight);
+        assert_int_equal(cut.weight, i ? 0 : 10);
+    }
+}
+
 TEST(a_source_makes_a_record_type_and_a_target_of_its_own)
 {
     const struct ip_prefix everything = {.address.family = IP_V6};
@@ -186,6 +214,7 @@ int main(void)
         cmocka_unit_test(any_listed_key_is_accepted_and_no_other),
         cmocka_unit_test(bad_records_are_refused_and_unknown_ones_passed_over),
         cmocka_unit_test(a_load_follows_all_else_in_a_link_record),
+        cmocka_unit_test(traits_and_weights_follow_the_fields_of_the_first_release),
         cmocka_unit_test(a_source_makes_a_record_type_and_a_target_of_its_own),
         cmocka_unit_test(names_become_printable),
     };

@@ -265,7 +265,7 @@ TEST(a_gateway_is_kept_through_a_pause_a_restart_and_a_little_loss)
     }
 }
 
-TEST(a_gateway_is_left_after_half_a_second_of_outage_and_not_taken_back)
+TEST(a_gateway_is_left_after_half_a_second_of_outage_and_not_taken_back_even_at_a_restart)
 {
     for (uint32_t routers = 3; routers <= 4; routers++) {
         struct site site = site_of(routers);
@@ -278,6 +278,8 @@ TEST(a_gateway_is_left_after_half_a_second_of_outage_and_not_taken_back)
         testbed_mend(site.used);
         site.gateway = site.other;
         assert_int_equal(held_ms(&site, 15000), 15000);
+        node_start(&site.world->nodes[0]);
+        assert_int_equal(held_ms(&site, 8000), 8000);
         end_site(&site, &flow);
     }
 }
@@ -442,7 +444,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_family_with_no_way_is_named),
         cmocka_unit_test(traits_that_change_among_faults_make_no_loop_and_end_in_the_best_paths),
         cmocka_unit_test(a_gateway_is_kept_through_a_pause_a_restart_and_a_little_loss),
-        cmocka_unit_test(a_gateway_is_left_after_half_a_second_of_outage_and_not_taken_back),
+        cmocka_unit_test(
+            a_gateway_is_left_after_half_a_second_of_outage_and_not_taken_back_even_at_a_restart),
         cmocka_unit_test(a_gateway_that_withdraws_is_left_at_once),
         cmocka_unit_test(a_large_gain_must_last),
         cmocka_unit_test(a_gateway_may_announce_at_a_weight),
