@@ -87,8 +87,7 @@ static __always_inline void count(const struct visit *visit, struct totals *tota
     class = size_class(last);
     add(&totals->packets[class], 1);
     add(&totals->bytes, bytes);
-    if (!((packet->fingerprint * GOLDEN_RATIO >> 16) &
-          visit->link->sample_masks[visit->direction][class]))
+    if (!(packet->fingerprint * GOLDEN_RATIO & visit->link->sample_masks[visit->direction][class]))
         note_sample(visit, class, packet->fingerprint, 1, 0);
 }
 
@@ -124,7 +123,7 @@ static __always_inline void note_forwarded(const struct visit *visit)
 /* With no tracepoint to say so, a transit packet of a flow that used to pass is presumed dropped,
  * which the daemon believes only if nothing leaves. While packets do leave, this ends early. */
 static __always_inline void presume_refused(const struct visit *visit, struct totals *totals,
-                                            __u32 stripe, struct head *head)
+                                            __u32 stripe)
 {
     struct link_memory *link = visit->link;
     __u32 passed = visit->common->passed[stripe][link->interface % EBPF_INTERFACE_SLOTS];
@@ -134,16 +133,19 @@ static __always_inline void presume_refused(const struct visit *visit, struct to
         *passed_before = passed;
         return;
     }
-    if (*flow_slot(visit->common, &visit->packet) != visit->packet.flow ||
-        !read_bytes(&visit->reader, 0, head, sizeof head->v4.ip) ||
-        (is_ipv6(head) && !read_bytes(&visit->reader, 0, head, sizeof head->v6.ip)) ||
-        (is_ipv6(head) ? head->v6.ip.hop_limit : head->v4.ip.ttl) <= 1 || !is_transit(head))
+    if (*flow_slot(visit->common, &visit->packet) != visit->packet.flow)
+        return;
+
+    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
+    if (!read_bytes(&visit->reader, 0, &head, sizeof head.v4.ip) ||
+        (is_ipv6(&head) && !read_bytes(&visit->reader, 0, &head, sizeof head.v6.ip)) ||
+        (is_ipv6(&head) ? head.v6.ip.hop_limit : head.v4.ip.ttl) <= 1 || !is_transit(&head))
         return;
     add(&totals->refused, 1);
     add(&totals->interrupted, 1);
 }
 
-static __always_inline void on_users_packet(const struct visit *visit, struct head *room)
+static __always_inline void on_users_packet(const struct visit *visit)
 {
     __u32 stripe = own_stripe();
     struct totals *totals = &visit->link->stripes[stripe][visit->direction];
@@ -151,7 +153,7 @@ static __always_inline void on_users_packet(const struct visit *visit, struct he
     if (visit->direction == CLOGB_RX && was_counted_wrapped(visit))
         return;
     if (visit->direction == CLOGB_RX && !visit->common->traced)
-        presume_refused(visit, totals, stripe, room);
+        presume_refused(visit, totals, stripe);
     count(visit, totals);
 }
 
@@ -209,7 +211,7 @@ static __always_inline void on_own_packet(const struct visit *visit, const union
         note_sighting(visit, key, &mark);
 }
 
-static __always_inline struct link_memory *find_link(const struct common_memory *common,
+static __always_inline struct link_memory *find_link(struct common_memory *common,
                                                      const union frame_key *key)
 {
     const struct shortcut *shortcut = &common->shortcuts[shortcut_slot(settings.salt, key)];
@@ -217,9 +219,9 @@ static __always_inline struct link_memory *find_link(const struct common_memory 
 
     if (!((shortcut->key.words[0] ^ key->words[0]) | (shortcut->key.words[1] ^ key->words[1]) |
           (shortcut->key.words[2] ^ key->words[2])))
-        return link_at((__u32)shortcut->link);
+        return link_at(common, (__u32)shortcut->link);
     claim = bpf_map_lookup_elem(&claims, key);
-    return claim && claim->place != CLAIM_ABOVE ? link_at(claim->link) : NULL;
+    return claim && claim->place != CLAIM_ABOVE ? link_at(common, claim->link) : NULL;
 }
 
 static __always_inline bool is_ip(__u32 protocol)
@@ -250,7 +252,8 @@ static __always_inline bool read_in_place(struct visit *visit, union frame_key *
 }
 
 /* False unless it holds IP. A tap may find the VLAN tag in the frame. */
-static __always_inline bool read_ethernet(struct visit *visit, union frame_key *key, __u32 vlan)
+static __always_inline bool read_ethernet(struct visit *visit, union frame_key *key, __u32 vlan,
+                                          struct head *head)
 {
     struct __sk_buff *skb = visit->reader.skb;
     union {
@@ -269,40 +272,45 @@ static __always_inline bool read_ethernet(struct visit *visit, union frame_key *
         visit->reader.ip_offset += VLAN_HEADER_SIZE;
     }
     set_key(key, frame.words[0], frame.addresses[2], skb->ifindex, vlan, visit->direction);
-    return is_ip(protocol);
+    return is_ip(protocol) && copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head);
 }
 
 /* GRE and IPIP leave the outer headers in front, so the packet is found from its size. */
-static __always_inline bool find_bare_ip(struct visit *visit, union frame_key *key,
+static __always_inline bool read_bare_ip(struct visit *visit, union frame_key *key,
                                          struct head *head)
 {
     struct __sk_buff *skb = visit->reader.skb;
+    bool ipv6 = skb->protocol == bpf_htons(ETH_P_IPV6), whole;
     __u32 size;
 
     set_key(key, 0, 0, skb->ifindex, 0, visit->direction);
-    if (!is_ip(skb->protocol) ||
-        bpf_skb_load_bytes_relative(skb, 0, head, sizeof(__u64), BPF_HDR_START_NET))
+    if (!is_ip(skb->protocol))
         return false;
-    size = bpf_ntohs(is_ipv6(head) ? head->v6.ip.payload_len : head->v4.ip.tot_len);
-    if (size && is_ipv6(head))
+    whole = !bpf_skb_load_bytes_relative(skb, 0, head, ipv6 ? sizeof head->v6 : sizeof head->v4,
+                                         BPF_HDR_START_NET);
+    if (!whole && bpf_skb_load_bytes_relative(skb, 0, head, sizeof(__u64), BPF_HDR_START_NET))
+        return false;
+    size = bpf_ntohs(ipv6 ? head->v6.ip.payload_len : head->v4.ip.tot_len);
+    if (size && ipv6)
         size += sizeof head->v6.ip;
     if (size && skb->len > size)
         visit->reader.ip_offset = skb->len - size;
-    return true;
+    return (whole && !odd_offset(head, ipv6)) ||
+           copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head);
 }
 
-static __always_inline bool read_packet(struct visit *visit, union frame_key *key,
-                                        struct head *head, bool ethernet)
+static __always_inline bool read_packet(struct visit *visit, union frame_key *key, bool ethernet)
 {
     const struct __sk_buff *skb = visit->reader.skb;
     __u32 vlan = ethernet && skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
 
     if (ethernet && visit->tcx && settings.direct && read_in_place(visit, key, vlan))
         return true;
-    if (!(ethernet ? read_ethernet(visit, key, vlan) : find_bare_ip(visit, key, head)) ||
-        !copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head))
+
+    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
+    if (!(ethernet ? read_ethernet(visit, key, vlan, &head) : read_bare_ip(visit, key, &head)))
         return false;
-    parse(head, is_ipv6(head), skb->len - visit->reader.ip_offset, &visit->packet);
+    parse(&head, is_ipv6(&head), skb->len - visit->reader.ip_offset, &visit->packet);
     return true;
 }
 
@@ -311,10 +319,9 @@ static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction d
 {
     struct visit visit = {
         .reader = {skb, ethernet ? ETH_HLEN : 0}, .direction = direction, .tcx = tcx};
-    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
     union frame_key key;
 
-    if (!read_packet(&visit, &key, &head, ethernet) || visit.packet.kind == PACKET_IGNORED)
+    if (!read_packet(&visit, &key, ethernet) || visit.packet.kind == PACKET_IGNORED)
         return hook_pass();
     visit.common = element(&commons, 0);
     if (!visit.common)
@@ -325,8 +332,16 @@ static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction d
     if (visit.packet.kind == PACKET_OURS)
         on_own_packet(&visit, &key);
     else if (visit.link)
-        on_users_packet(&visit, &head);
+        on_users_packet(&visit);
     return hook_pass();
+}
+
+/* Each direction has its own copy, since older verifiers lose track of one that is worked out. */
+static __always_inline int observe_at_tap(struct __sk_buff *skb, bool ethernet)
+{
+    if (hook_direction(skb, CLOGB_RX) == CLOGB_TX)
+        return observe(skb, CLOGB_TX, ethernet, false);
+    return observe(skb, CLOGB_RX, ethernet, false);
 }
 
 SEC("tc")
@@ -356,11 +371,11 @@ int clogb_rx_ip(struct __sk_buff *skb)
 SEC("tc")
 int clogb_tap_ether(struct __sk_buff *skb)
 {
-    return observe(skb, hook_direction(skb, CLOGB_RX), true, false);
+    return observe_at_tap(skb, true);
 }
 
 SEC("tc")
 int clogb_tap_ip(struct __sk_buff *skb)
 {
-    return observe(skb, hook_direction(skb, CLOGB_RX), false, false);
+    return observe_at_tap(skb, false);
 }

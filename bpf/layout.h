@@ -120,6 +120,7 @@ struct sighting {
 };
 
 struct common_memory {
+    struct link_memory first_page[EBPF_PAGE_LINKS]; /* which saves most routers two lookups */
     /* Packets that left by any of our devices, by the index of the interface that they came in on.
      */
     __u32 passed[EBPF_STRIPES][EBPF_INTERFACE_SLOTS];
@@ -149,7 +150,7 @@ EBPF_SIZE_IS(struct passage, 56);
 EBPF_SIZE_IS(struct queueing, 16);
 EBPF_SIZE_IS(struct link_memory, 19008);
 EBPF_SIZE_IS(struct sighting, 40);
-EBPF_SIZE_IS(struct common_memory, 28680);
+EBPF_SIZE_IS(struct common_memory, 180744);
 EBPF_SIZE_IS(union prefix_key, 24);
 
 static inline __u32 sighting_slot(__u64 salt, __u64 tag, __u32 seq)

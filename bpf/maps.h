@@ -65,9 +65,13 @@ static __always_inline void *element(void *array, __u32 index)
     return bpf_map_lookup_elem(array, &key);
 }
 
-static __always_inline struct link_memory *link_at(__u32 link)
+static __always_inline struct link_memory *link_at(struct common_memory *common, __u64 link)
 {
-    void *page = element(&pages, link / EBPF_PAGE_LINKS);
+    barrier_var(link); /* so that the verifier sees the bound on the register that is used */
+    if (link < EBPF_PAGE_LINKS)
+        return &common->first_page[link];
+
+    void *page = element(&pages, (__u32)(link / EBPF_PAGE_LINKS));
 
     return page ? element(page, link % EBPF_PAGE_LINKS) : NULL;
 }

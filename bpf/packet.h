@@ -32,7 +32,7 @@ enum {
     TRANSPORT_WORDS = 6, /* enough to reach the counter in a WireGuard packet */
 };
 
-static const __u32 GOLDEN_RATIO = 0x9e3779b1; /* a product's high bits then depend on all others */
+static const __u32 GOLDEN_RATIO = 0x61c88647; /* a product's high bits then depend on all others */
 
 const volatile struct settings settings SEC(".rodata.settings");
 
@@ -84,9 +84,14 @@ static __always_inline bool is_ipv6(const struct head *head)
     return head->v4.ip.version == 6;
 }
 
-static __always_inline __u32 mix(__u32 hash, __u32 word)
+static __always_inline __u64 mix(__u64 hash, __u32 word)
 {
-    return (hash ^ hash >> 15 ^ word) * GOLDEN_RATIO;
+    return (hash + word) * GOLDEN_RATIO;
+}
+
+static __always_inline __u32 fold(__u64 hash)
+{
+    return (__u32)(hash ^ hash >> 32);
 }
 
 static __always_inline void parse_transport(const __be32 *words, __u32 protocol,
@@ -96,22 +101,23 @@ static __always_inline void parse_transport(const __be32 *words, __u32 protocol,
 
     if (protocol == IPPROTO_TCP || protocol == IPPROTO_UDP)
         protocol |= (from < to ? from : to) << 8;
-    packet->flow = mix(packet->flow, protocol);
+    packet->flow = (__u32)mix(packet->flow, protocol);
     if ((protocol & 0xff) == IPPROTO_TCP) {
         packet->kind = PACKET_USERS_TCP;
         packet->headers += (bpf_ntohl(words[3]) >> 28) * 4;
-        packet->fingerprint = mix(first * GOLDEN_RATIO, bpf_ntohl(words[2])) + bpf_ntohl(words[1]) +
+        packet->fingerprint = fold(mix(mix(0, first), bpf_ntohl(words[2]))) + bpf_ntohl(words[1]) +
                               packet->size - packet->headers;
         return;
     }
 
     /* Not the second word: UDP's checksum is there, which the hardware may yet fill in. */
-    packet->fingerprint = mix(packet->fingerprint * GOLDEN_RATIO, first);
+    __u64 hash = mix(mix(0, packet->fingerprint), first);
     if (packet->size >= packet->headers + TRANSPORT_WORDS * sizeof *words) {
 #pragma unroll
         for (int i = 2; i < TRANSPORT_WORDS; i++)
-            packet->fingerprint = mix(packet->fingerprint, bpf_ntohl(words[i]));
+            hash = mix(hash, bpf_ntohl(words[i]));
     }
+    packet->fingerprint = fold(hash);
     packet->headers += UDP_HEADER_SIZE;
     packet->kind = PACKET_USERS;
     if ((protocol & 0xff) == IPPROTO_UDP) {
@@ -121,7 +127,7 @@ static __always_inline void parse_transport(const __be32 *words, __u32 protocol,
             packet->kind = PACKET_USERS_IPSEC;
         return;
     }
-    packet->fingerprint = mix(packet->fingerprint, bpf_ntohl(words[1]));
+    packet->fingerprint = fold(mix(hash, bpf_ntohl(words[1])));
     if (protocol == IPPROTO_ESP || protocol == IPPROTO_AH)
         packet->kind = PACKET_USERS_IPSEC;
     else if (protocol == IPPROTO_ICMPV6 && first >> 24 >= ND_FIRST_TYPE &&

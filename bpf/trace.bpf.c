@@ -92,10 +92,17 @@ static __always_inline const struct claim *find_claim(const struct frame *frame,
     return bpf_map_lookup_elem(&claims, &key);
 }
 
+static __always_inline struct link_memory *link_of(const struct claim *claim)
+{
+    struct common_memory *common = element(&commons, 0);
+
+    return claim && common ? link_at(common, claim->link) : NULL;
+}
+
 static __always_inline struct totals *totals_of(const struct claim *claim,
                                                 enum clogb_direction direction)
 {
-    struct link_memory *link = claim ? link_at(claim->link) : NULL;
+    struct link_memory *link = link_of(claim);
 
     return link ? &link->stripes[own_stripe()][direction] : NULL;
 }
@@ -242,7 +249,7 @@ int clogb_backlog(const __u64 *arguments)
         return 0;
 
     const struct claim *claim = find_claim(&frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
-    struct link_memory *link = claim ? link_at(claim->link) : NULL;
+    struct link_memory *link = link_of(claim);
     __u32 backlog = BPF_CORE_READ(qdisc, qstats.backlog), size = BPF_CORE_READ(skb, len);
 
     /* The first queue stands, if the mark meets another in a device below. */

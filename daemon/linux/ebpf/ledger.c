@@ -9,7 +9,7 @@ enum {
      * the sender has, so it aims lower. */
     SENDER_SAMPLES_PER_S = 1500,
     RECEIVER_SAMPLES_PER_S = 750,
-    LARGEST_SAMPLE_MASK = 0xffff,
+    MOST_HALVINGS = 16,
 };
 
 static const uint64_t RATE_SPAN_NS = 100000000;
@@ -53,11 +53,11 @@ static void set_sampling(struct ledger_side *side, volatile __u32 masks[CLOGB_SI
     for (int size = 0; span_ns >= RATE_SPAN_NS && size < CLOGB_SIZE_CLASSES; size++) {
         double per_s =
             (now->totals.packets[size] - side->packets_then[size]) * 1e9 / (double)span_ns;
-        uint32_t mask = 0;
+        int halvings = 0;
 
-        while (per_s > (mask + 1.0) * samples_per_s && mask < LARGEST_SAMPLE_MASK)
-            mask = 2 * mask + 1;
-        masks[size] = mask;
+        while (per_s > (double)samples_per_s * (1 << halvings) && halvings < MOST_HALVINGS)
+            halvings++;
+        masks[size] = ~(UINT32_MAX >> halvings);
         side->packets_then[size] = now->totals.packets[size];
         side->then_ns = now->time_ns;
     }

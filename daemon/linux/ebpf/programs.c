@@ -111,7 +111,10 @@ static int load_count(struct programs *programs)
     programs->transit = object_map(programs->count, "transit");
     programs->common =
         map_memory(object_map(programs->count, "commons"), sizeof(struct common_memory));
-    return programs->common && programs_link(programs, 0) ? 0 : -ENOMEM;
+    if (!programs->common)
+        return -ENOMEM;
+    programs->pages[0] = programs->common->first_page;
+    return 0;
 }
 
 static int read_namespace_cookie(__u64 *cookie)
@@ -216,7 +219,7 @@ int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE])
 
 void programs_unload(struct programs *programs)
 {
-    for (size_t i = 0; i < EBPF_MAX_LINKS / EBPF_PAGE_LINKS; i++)
+    for (size_t i = 1; i < EBPF_MAX_LINKS / EBPF_PAGE_LINKS; i++)
         if (programs->pages[i])
             munmap((void *)programs->pages[i], PAGE_BYTES);
     if (programs->common)
