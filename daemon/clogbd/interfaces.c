@@ -454,10 +454,10 @@ static void list_counting(const struct interface *interface, struct control_fact
         why_format(subject, "%s is judged by", interface->mesh.name);
         problems_add_uncounted(facts, "no-counters", subject, interface->uncounted);
     } else if (problems_recent(interface->stalled_us, STALL_SHOWN_S)) {
-        problems_add(
-            facts, "counters-stalled",
-            "see with `tc filter show` what removes our programs or keeps packets from them",
-            "%s: the packet counters stopped, and were attached again", interface->mesh.name);
+        problems_add(facts, "counters-stalled",
+                     "see with `bpftool net` what keeps packets from our programs",
+                     "%s: the packet counters stopped, and were attached again",
+                     interface->mesh.name);
     }
 }
 
