@@ -12,6 +12,8 @@ static const uint32_t LEAST_STEP = MESH_WHOLE / 16;
 /* So many turns earn a rest, which doubles each time. */
 static const uint8_t TURNS = 2;
 static const uint64_t FIRST_REST_US = 8 * SECOND, LONGEST_REST_US = 4 * MINUTE;
+/* It is at least this long if the turns moved all the load to and fro: that is one connection. */
+static const uint64_t LUMP_REST_US = MINUTE;
 /* A way is quiet, and a split with nothing to do forgotten, after these times. */
 static const uint64_t QUIET_US = 4 * SECOND, FORGET_US = 20 * SECOND;
 static const uint64_t REFUSED_US = 2 * SECOND, SECOND_LOOK_US = 300 * MILLISECOND;
@@ -167,7 +169,7 @@ static struct move homecoming(const struct prospect *prospect, const struct spli
     for (const struct offer *from = prospect->offers; from < prospect->offers + prospect->count;
          from++) {
         uint32_t share = split_share(split, from->link);
-        if (best && from != best && share && !best->usual.full &&
+        if (best && from != best && share && !best->usual.full && !from->usual.full &&
             best->usual.room > from->usual.least)
             return (struct move){from, best, share, "the best path has room"};
     }
@@ -191,9 +193,9 @@ static uint64_t wait_us(struct paths *paths, uint64_t mean_us)
     return (uint64_t)((double)mean_us * (1 + spread));
 }
 
-static void rest(struct paths *paths, struct pacing *pacing)
+static void rest(struct paths *paths, struct pacing *pacing, uint64_t least_us)
 {
-    pacing->rest_us = min_u64(max_u64(2 * pacing->rest_us, FIRST_REST_US), LONGEST_REST_US);
+    pacing->rest_us = min_u64(max_u64(2 * pacing->rest_us, least_us), LONGEST_REST_US);
     pacing->due_us = paths->now_us + wait_us(paths, pacing->rest_us);
     pacing->turns = 0;
 }
@@ -235,7 +237,11 @@ static void make_move(struct paths *paths, const struct prospect *prospect, stru
     pacing->due_us = paths->now_us + wait_us(paths, FEEDBACK_US + load_gap_us(&paths->database));
     /* It does not rest on the narrower way. */
     if (pacing->turns >= TURNS && move.to->open.width >= move.from->usual.width / 2)
-        rest(paths, pacing);
+        rest(paths, pacing,
+             move.to->usual.least < MINOR * move.from->usual.least &&
+                     move.from->usual.pressure < SQUEEZED / 2
+                 ? LUMP_REST_US
+                 : FIRST_REST_US);
 }
 
 /* Whether the loads and pressures that are told have had time to settle since the last move. */
@@ -259,7 +265,7 @@ static bool dismiss(struct paths *paths, const struct prospect *prospect, struct
         order_unshare(&paths->order, prospect->target, link);
         paths->order.share_cause = cause;
         if (offer && !split->lingers)
-            rest(paths, &split->pacing);
+            rest(paths, &split->pacing, FIRST_REST_US);
         return true;
     }
     return false;

@@ -13,9 +13,12 @@ enum {
 /* One way, as a call needs (ITU-T G.114). */
 static const uint64_t IN_TIME_US = 150 * MILLISECOND;
 
-/* CUBIC (RFC 8312), without its time-outs. */
+/* CUBIC (RFC 8312). At the least window too few packets follow a loss to show it, so it takes a
+ * time-out. */
 static const double FIRST_WINDOW = 10, LEAST_WINDOW = 2, MOST_WINDOW = 4000;
 static const double DECREASE = 0.7, INCREASE = 0.53, CUBIC = 0.4, FASTEST = 0.5;
+
+static const uint64_t TIME_OUT_US = 200 * MILLISECOND;
 
 static void end(struct world *world, struct packet *packet, bool arrived);
 
@@ -154,7 +157,8 @@ static void note_loss(struct world *world, const struct packet *packet)
         return;
     if (first)
         flow->recovering_until = UINT64_MAX;
-    world_at(world, world->now_us + max_u64(flow->rtt_us, MILLISECOND),
+    uint64_t wait_us = !packet->is_ack && flow->window < LEAST_WINDOW + 1 ? TIME_OUT_US : 0;
+    world_at(world, world->now_us + wait_us + max_u64(flow->rtt_us, MILLISECOND),
              first ? slow_down : notice_loss, flow);
 }
 
