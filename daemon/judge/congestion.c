@@ -93,6 +93,12 @@ static void update_load(struct congestion *congestion, const struct reading *rea
     congestion->backlog_bytes = reading->backlog_bytes;
 }
 
+static bool is_bulk(const struct congestion *congestion)
+{
+    return congestion->bits_per_s >= BULK_BITS_PER_S ||
+           congestion->bits_per_s > 8.0 * CLOGB_LARGE_OVER * congestion->packets_per_s;
+}
+
 static void update_queue(struct congestion *congestion, const struct reading *reading)
 {
     bool busy = congestion->packets_per_s >= BUSY_PACKETS_PER_S;
@@ -105,17 +111,12 @@ static void update_queue(struct congestion *congestion, const struct reading *re
 
     double queue_us = reading->delay_us - congestion->least_delay_us;
     congestion->queued = busy && queue_us > QUEUE_FROM_US + QUEUE_JITTERS * congestion->jitter_us;
-    if (!congestion->queued) {
+    /* On a narrow link, bulk traffic makes a queue that looks like jitter. */
+    if (!congestion->queued && !(busy && is_bulk(congestion))) {
         double step_us = fabs(queue_us - congestion->queue_us);
         congestion->jitter_us += JITTER_GAIN * (step_us - congestion->jitter_us);
     }
     congestion->queue_us = queue_us;
-}
-
-static bool is_bulk(const struct congestion *congestion)
-{
-    return congestion->bits_per_s >= BULK_BITS_PER_S ||
-           congestion->bits_per_s > 8.0 * CLOGB_LARGE_OVER * congestion->packets_per_s;
 }
 
 static bool is_within(uint64_t then_us, uint64_t span_us, uint64_t now_us)
