@@ -13,7 +13,8 @@ static const double INCUMBENT_SHARE = 0.75;
 static const double EQUAL_WITHIN = 5 * WEIGHT_HOP;
 /* Shares are planned for at least this load, so that every equal uplink shows its width. */
 static const double LEAST_LOAD = 0.75;
-static const int SHARE_SLACK = 1;
+/* A share stays while it is within this many turns of what it should be. */
+static const double SHARE_SLACK = 0.75;
 
 static uint32_t class_weight(const struct line *line, uint64_t now_us)
 {
@@ -53,7 +54,7 @@ unsigned plan_wanted(const struct line lines[UPLINK_MAX], uint64_t now_us)
 /* The split that gives the least mean delay: each uplink keeps spare room in proportion to the
  * root of its width. One that has never been full counts as the widest. */
 static void split(const struct line lines[UPLINK_MAX], const uint8_t *equals, size_t count,
-                  uint8_t shares[UPLINK_MAX], uint64_t now_us)
+                  const uint8_t before[UPLINK_MAX], uint8_t shares[UPLINK_MAX], uint64_t now_us)
 {
     double widths[UPLINK_MAX], widest = 1, total = 0, roots = 0, load = 0;
     int left = UPLINK_SHARES;
@@ -72,8 +73,13 @@ static void split(const struct line lines[UPLINK_MAX], const uint8_t *equals, si
     load = clamp(load, LEAST_LOAD * total, total);
     for (size_t i = 0; i < count; i++) {
         double carried = widths[i] - (total - load) * sqrt(widths[i]) / roots;
-        if (i != first)
-            left -= shares[equals[i]] = (uint8_t)fmax(floor(UPLINK_SHARES * carried / load), 1);
+        double turns = UPLINK_SHARES * carried / load;
+        if (i == first)
+            continue;
+        turns = fabs(turns - before[equals[i]]) < SHARE_SLACK ? before[equals[i]] : round(turns);
+        /* Each of those to come needs a turn too. */
+        shares[equals[i]] = (uint8_t)clamp(turns, 1, left - (double)(count - i));
+        left -= shares[equals[i]];
     }
     shares[equals[first]] = (uint8_t)left;
 }
@@ -84,7 +90,6 @@ static void share(struct plan *plan, const uint8_t before[UPLINK_MAX],
     const struct line *best = &lines[plan->order[0]];
     uint8_t equals[UPLINK_MAX] = {plan->order[0]};
     size_t count = 1;
-    bool close = true;
 
     for (size_t i = 1; i < plan->usable; i++) {
         const struct line *line = &lines[plan->order[i]];
@@ -94,11 +99,7 @@ static void share(struct plan *plan, const uint8_t before[UPLINK_MAX],
             equals[count++] = plan->order[i];
     }
     memset(plan->shares, 0, sizeof(plan->shares));
-    split(lines, equals, count, plan->shares, now_us);
-    for (size_t i = 0; i < UPLINK_MAX; i++)
-        close &= !before[i] == !plan->shares[i] && abs(before[i] - plan->shares[i]) <= SHARE_SLACK;
-    if (close)
-        memcpy(plan->shares, before, sizeof(plan->shares));
+    split(lines, equals, count, before, plan->shares, now_us);
 }
 
 static bool is_clearly_better(const struct line *line, const struct line *incumbent,

@@ -8,10 +8,12 @@
 #include <stdint.h>
 
 struct width {
-    double bits_per_s;        /* over the last seconds */
-    double recent_bits_per_s; /* the highest of the last moments */
+    double bits_per_s;  /* over the last seconds */
+    double jitter_us;   /* the usual excess of a round trip, away from any plateau */
+    unsigned near_peak; /* spans in a row */
     double peak_bits_per_s;
-    double queued; /* the share of recent round trips that met a queue */
+    double queued;       /* the share of recent round trips that met a queue */
+    uint64_t plateau_us; /* when they were last enough */
     uint64_t full_us;
 };
 

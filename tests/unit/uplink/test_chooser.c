@@ -3,6 +3,7 @@
 #include "site.h"
 #include "uplink/plan.h"
 
+#include <math.h>
 #include <netinet/in.h>
 #include <string.h>
 
@@ -347,6 +348,22 @@ TEST(the_death_of_the_only_known_server_fails_no_uplink)
     site_free(site);
 }
 
+TEST(jitter_under_small_requests_is_not_taken_for_a_full_uplink)
+{
+    struct clogb_random random;
+    struct width width = {0};
+    unsigned full = 0;
+
+    clogb_random_seed(&random, 1);
+    for (uint64_t span = 1; span <= 3000; span++) {
+        double requests = fmax(5 + 2.2 * clogb_random_normal(&random), 0);
+        width_carried(&width, 6000 * requests, SECOND / 10, span * SECOND / 10);
+        width_delayed(&width, 30000 * clogb_random_uniform(&random), span * SECOND / 10);
+        full += span > 100 && width_is_full(&width, span * SECOND / 10);
+    }
+    assert_between(full, 0, 60);
+}
+
 TEST(equal_uplinks_share_by_their_widths)
 {
     static const double widths[] = {40e6, 10e6};
@@ -391,6 +408,7 @@ int main(void)
         cmocka_unit_test(only_silent_connections_to_a_dead_destination_end),
         cmocka_unit_test(an_uplink_that_turns_slow_is_left_but_not_failed),
         cmocka_unit_test(the_death_of_the_only_known_server_fails_no_uplink),
+        cmocka_unit_test(jitter_under_small_requests_is_not_taken_for_a_full_uplink),
         cmocka_unit_test(equal_uplinks_share_by_their_widths),
     };
 
