@@ -11,6 +11,9 @@
 static const double INCUMBENT_SHARE = 0.75;
 /* Uplinks of one cost are equal within half a percent of loss, and stay so within twice that. */
 static const double EQUAL_WITHIN = 5 * WEIGHT_HOP;
+/* A little loss is better than an overload: up to 3% worse, an uplink that is no dearer keeps a
+ * share while the load would fill so much of the better ones. */
+static const double NEEDED_WITHIN = 300, CROWDED = 0.75, STILL_CROWDED = 0.6;
 /* Shares are planned for at least this load, so that every equal uplink shows its width. */
 static const double LEAST_LOAD = 0.75;
 /* A share stays while it is within this many turns of what it should be. */
@@ -84,19 +87,35 @@ static void split(const struct line lines[UPLINK_MAX], const uint8_t *equals, si
     shares[equals[first]] = (uint8_t)left;
 }
 
+static double room_of(const struct line *line, uint64_t now_us)
+{
+    double known = width_known(&line->width, now_us);
+
+    return known > 0 ? known : INFINITY;
+}
+
 static void share(struct plan *plan, const uint8_t before[UPLINK_MAX],
                   const struct line lines[UPLINK_MAX], uint64_t now_us)
 {
     const struct line *best = &lines[plan->order[0]];
     uint8_t equals[UPLINK_MAX] = {plan->order[0]};
     size_t count = 1;
+    double room = room_of(best, now_us), load = 0;
 
+    for (size_t i = 0; i < plan->usable; i++)
+        load += lines[plan->order[i]].width.bits_per_s;
     for (size_t i = 1; i < plan->usable; i++) {
         const struct line *line = &lines[plan->order[i]];
         double within = before[plan->order[i]] ? 2 * EQUAL_WITHIN : EQUAL_WITHIN;
-        if (fixed_weight(line, now_us) == fixed_weight(best, now_us) &&
-            INCUMBENT_SHARE * line_learned_weight(line) <= line_learned_weight(best) + within)
+        double worse = INCUMBENT_SHARE * line_learned_weight(line) - line_learned_weight(best);
+        double crowded = before[plan->order[i]] ? STILL_CROWDED : CROWDED;
+        bool equal = fixed_weight(line, now_us) == fixed_weight(best, now_us) && worse <= within;
+        bool needed = fixed_weight(line, now_us) <= fixed_weight(best, now_us) &&
+                      worse <= NEEDED_WITHIN && load > crowded * room;
+        if (equal || needed) {
             equals[count++] = plan->order[i];
+            room += room_of(line, now_us);
+        }
     }
     memset(plan->shares, 0, sizeof(plan->shares));
     split(lines, equals, count, before, plan->shares, now_us);

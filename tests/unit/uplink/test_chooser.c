@@ -384,6 +384,16 @@ TEST(equal_uplinks_share_by_their_widths)
     assert_true(plan_rank(&plan, lines, now_us));
     assert_int_equal(plan.shares[B], UPLINK_SHARES / 5);
     assert_int_equal(plan.shares[A] + plan.shares[B], UPLINK_SHARES);
+
+    /* The narrow one cannot take it all, so the wide one must lose much more to be left. */
+    lines[A].subject.belief.loss = 0.02;
+    lines[A].subject.belief.prediction.upper = 0.98;
+    plan_rank(&plan, lines, now_us);
+    assert_int_equal(plan.order[0], B);
+    assert_int_equal(plan.shares[B], UPLINK_SHARES / 5);
+    lines[A].subject.belief.prediction.upper = 0.8;
+    plan_rank(&plan, lines, now_us);
+    assert_int_equal(plan.shares[B], UPLINK_SHARES);
 }
 
 int main(void)
