@@ -144,13 +144,9 @@ void flood_confirm(struct peer *peer, const struct database *database,
         flood->resend_us = NEVER;
 }
 
-bool flood_note_heeded(struct flood *flood)
+void flood_note_heeded(struct flood *flood)
 {
-    bool news = flood->unheeded.members;
-
-    if (news)
-        bitset_clear(&flood->unheeded);
-    return news;
+    bitset_clear(&flood->unheeded);
 }
 
 static bool has_heeded(const struct flood *flood, uint32_t slot)

@@ -24,8 +24,8 @@ void flood_pass_on(const struct peers *peers, uint32_t slot, bool urgent, const 
 void flood_confirm(struct peer *peer, const struct database *database,
                    const struct wire_report *report);
 
-/* Its newest mark says that it is not busy. True if that is news of any record. */
-bool flood_note_heeded(struct flood *flood);
+/* Its newest mark says that it is not busy. */
+void flood_note_heeded(struct flood *flood);
 /* Whether the router at the link's far end has acted on our version of the record. */
 bool flood_is_heeded(const struct peers *peers, const struct peer *peer, uint32_t slot);
 

@@ -226,6 +226,11 @@ static void ask(struct order *order, uint32_t slot, uint64_t bound)
     }
 }
 
+static void note_move(struct order *order, const struct target *target)
+{
+    order->changed |= !bitset_add(&order->moved, (uint32_t)(target - target_at(order, 0)));
+}
+
 static void set_hops(struct order *order, struct target *target, uint32_t wanted,
                      uint32_t installed)
 {
@@ -242,7 +247,7 @@ static void set_hops(struct order *order, struct target *target, uint32_t wanted
     }
     target->installed = installed;
     order->granted |= order->splits.members > 0;
-    order->changed = true;
+    note_move(order, target);
 }
 
 /* Whether packets that come here now go on to a lower label, or have arrived. */
@@ -271,7 +276,8 @@ static void grant(struct order *order, struct peer *peer, uint32_t slot)
 
     if (target->recalled)
         set_recalled(order, slot, false);
-    order->changed |= !target->promised;
+    if (!target->promised)
+        note_move(order, target);
     target->promised = true;
     bitset_add(&peer->order.grants_unsent, slot);
     peer->woken = true;
@@ -523,6 +529,8 @@ void order_receive_grant(struct order *order, struct peer *peer, const struct wi
         return;
     relabel_split(order, slot, peer->number, grant->label);
     if (same_router(order, peer->number, target->installed)) {
+        if (target->next_label >= target->label)
+            note_move(order, target);
         target->next_label = min_u64(target->next_label, grant->label);
         target->next_boot = peer->is.boot;
     } else if (same_router(order, peer->number, target->wanted) && may_move(order, target, peer)) {
@@ -579,7 +587,7 @@ static bool has_recalls(const struct order_queue *queue)
     return queue->recalling.members && !queue->recalls_sent.members;
 }
 
-uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us)
+uint64_t order_due_us(struct peer *peer, bool behind, uint64_t now_us)
 {
     struct order_queue *queue = &peer->order;
 
@@ -596,10 +604,8 @@ uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind,
     if (now_us < queue->resend_us)
         return queue->resend_us;
 
-    for (uint32_t slot = 0; slot < order->targets.slots; slot++) {
-        if (bitset_has(&queue->asking, slot))
-            bitset_add(&queue->asks_unsent, slot);
-    }
+    for (uint32_t slot = 0; (slot = bitset_next(&queue->asking, slot)) != NONE; slot++)
+        bitset_add(&queue->asks_unsent, slot);
     /* Back off only as far as the ask probably arrived, and is being held. */
     double arrived = 1 - peer->is.round_trip_loss;
     queue->resend_gap_us +=

@@ -49,7 +49,8 @@ struct order {
     uint64_t floor;       /* for the host to keep, before any grant is sent */
     uint32_t waiting;     /* targets whose wanted next hop is not installed yet */
     bool awaited;         /* some prefix waits for a word from a neighbour */
-    bool changed;         /* so the prefixes must be looked at again */
+    bool changed;         /* so all prefixes must be looked at again */
+    struct bitset moved;  /* or only those of these targets */
     bool granted;         /* a target with a split has a new hop, or may have one */
     uint32_t stamps;
     const char *share_cause; /* of the latest change to a split */
@@ -108,7 +109,7 @@ bool order_is_relied_on(struct order *order, uint32_t slot);
 void order_promise_all(struct order *order);
 
 /* When it wants a packet sent: 0 is now. */
-uint64_t order_due_us(const struct order *order, struct peer *peer, bool behind, uint64_t now_us);
+uint64_t order_due_us(struct peer *peer, bool behind, uint64_t now_us);
 void order_write(const struct order *order, struct peer *peer, bool behind, uint32_t mark,
                  struct writer *packet, uint64_t now_us);
 

@@ -29,6 +29,8 @@ void paths_free(struct paths *paths)
     free(paths->origin.prefixes);
     free(paths->origin.weights);
     table_free(&paths->order.targets);
+    bitset_clear(&paths->order.moved);
+    bitset_clear(&paths->prefixes.due);
     cause_free(&paths->routes.cause);
     table_free(&paths->order.splits);
     families_free(&paths->families);
@@ -149,8 +151,10 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
         order_receive_grant(&paths->order, peer, &label, mark->header.seq);
     }
     bool busy = mark->pace.flags & PACE_BUSY;
-    if (newest && !busy && flood_note_heeded(&peer->flood))
-        paths->order.changed |= paths->order.awaited;
+    if (newest && !busy && peer->flood.unheeded.members) {
+        prefixes_note_heeded(paths, &peer->flood.unheeded);
+        flood_note_heeded(&peer->flood);
+    }
     if (newest && mark->has[WIRE_REPORT] && order_confirm(peer, &mark->report, busy))
         paths->order.changed |= paths->order.awaited;
     if (mark->pace.flags & PACE_SYNCED)
@@ -161,7 +165,7 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
 uint64_t paths_due_us(struct paths *paths, struct peer *peer, bool behind)
 {
     return min_u64(flood_due_us(peer, &paths->database, paths->now_us),
-                   order_due_us(&paths->order, peer, behind, paths->now_us));
+                   order_due_us(peer, behind, paths->now_us));
 }
 
 uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool behind)

@@ -13,6 +13,11 @@ static bool is_shared(const struct database *database, const struct prefix *pref
     return prefix->announcers != NONE && record_at(database, prefix->announcers)->sibling != NONE;
 }
 
+static void make_due(struct paths *paths, uint32_t slot)
+{
+    paths->order.changed |= !bitset_add(&paths->prefixes.due, slot);
+}
+
 void prefixes_aim(struct paths *paths, uint32_t slot)
 {
     struct database *database = &paths->database;
@@ -29,7 +34,8 @@ void prefixes_aim(struct paths *paths, uint32_t slot)
         way.link = NONE;
     if (prefix->target == NONE && (apart || is_shared(database, prefix)))
         prefix->target = order_add(&paths->order, prefix->id);
-    paths->order.changed |= origin != prefix->origin;
+    if (origin != prefix->origin || (prefix->target != NONE && prefix->follows != prefix->target))
+        make_due(paths, slot);
     prefix->origin = origin;
     if (way.link != (prefix->link < MESH_MAX_NEIGHBOURS ? prefix->link : NONE) ||
         bitset_has(&paths->gateways.held, slot))
@@ -61,7 +67,7 @@ void prefixes_note_record(struct paths *paths, uint32_t slot)
     struct prefix *prefix = prefix_at(&paths->database, slot);
 
     prefix->accepted = accepts(paths, prefix);
-    paths->order.changed = true;
+    make_due(paths, slot);
     prefixes_aim(paths, slot);
 }
 
@@ -263,16 +269,58 @@ static bool is_readdressed(const struct paths *paths, const struct route_change 
     return readdressed;
 }
 
+void prefixes_note_heeded(struct paths *paths, const struct bitset *records)
+{
+    for (uint32_t slot = 0; paths->order.awaited && (slot = bitset_next(records, slot)) != NONE;
+         slot++) {
+        const struct record *record = record_at(&paths->database, slot);
+        if (record_type(record) == RECORD_PREFIX)
+            make_due(paths, record_subject(record));
+    }
+}
+
+bool prefixes_are_due(const struct paths *paths)
+{
+    return paths->order.changed || paths->order.moved.members || paths->prefixes.due.members;
+}
+
+/* Only a pass over all can find that none is waiting or contested any more. */
+static void begin_pass(struct paths *paths)
+{
+    struct order *order = &paths->order;
+
+    order->changed |= paths->prefixes.contested;
+    for (uint32_t slot = 0;
+         !order->changed && order->moved.members && slot < paths->database.prefixes.slots; slot++) {
+        const struct prefix *prefix = prefix_at(&paths->database, slot);
+        if (bitset_has(&order->moved, prefix->follows) || bitset_has(&order->moved, prefix->target))
+            make_due(paths, slot);
+    }
+    bitset_clear(&order->moved);
+    if (order->changed)
+        order->awaited = paths->prefixes.contested = false;
+}
+
+static uint32_t next_due(const struct paths *paths, uint32_t *cursor)
+{
+    uint32_t slot = paths->order.changed ? *cursor : bitset_next(&paths->prefixes.due, *cursor);
+
+    if (slot >= paths->database.prefixes.slots)
+        return NONE;
+    *cursor = slot + 1;
+    return slot;
+}
+
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change)
 {
     struct peer *peer;
 
-    if (!paths->order.changed)
+    if (!*cursor && !prefixes_are_due(paths))
         return false;
     if (!*cursor)
-        paths->order.awaited = paths->prefixes.contested = false;
-    while (*cursor < paths->database.prefixes.slots) {
-        struct prefix *prefix = prefix_at(&paths->database, (*cursor)++);
+        begin_pass(paths);
+    for (uint32_t slot; (slot = next_due(paths, cursor)) != NONE;) {
+        struct prefix *prefix = prefix_at(&paths->database, slot);
         if (!prefix->id)
             continue;
         uint32_t before = prefix->link, link = link_for(paths, prefix);
@@ -298,6 +346,7 @@ bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_ch
     }
     for (uint32_t at = 0; (peer = next_peer(&paths->peers, &at));)
         peer->readdressed = false;
+    bitset_clear(&paths->prefixes.due);
     paths->order.changed = false;
     return false;
 }

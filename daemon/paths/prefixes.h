@@ -16,8 +16,9 @@
 struct paths;
 
 struct prefixes {
-    uint32_t routed; /* in the host */
-    bool contested;  /* some follow one origin although there are several */
+    uint32_t routed;   /* in the host */
+    struct bitset due; /* to be looked at, if not all are */
+    bool contested;    /* some follow one origin although there are several */
 };
 
 /* Either peer is NULL for no route. They are the same if only the next hop's address changed. */
@@ -50,6 +51,10 @@ void prefixes_refilter(struct paths *paths);
 /* The hops of the route in effect, by falling share. Returns their number. */
 size_t prefixes_hops(const struct paths *paths, const struct prefix *prefix,
                      struct split_hop hops[MESH_MAX_SHARES]);
+/* A neighbour has acted on these records. */
+void prefixes_note_heeded(struct paths *paths, const struct bitset *records);
+/* Whether any may have to move. */
+bool prefixes_are_due(const struct paths *paths);
 /* With a cursor that starts at 0, and until it returns false. */
 bool prefixes_next_change(struct paths *paths, uint32_t *cursor, struct route_change *change);
 /* Forgets those that have no record left. */
