@@ -44,6 +44,8 @@ static void measure_width(struct radio *radio, const struct radio_sample *sample
         return;
     if (!(width > 0))
         width = RATE_EFFICIENCY * sample->rate_bits_per_s * (1 - radio_retry_share(radio));
+    else if (sample->rate_bits_per_s > 0) /* what is expected may date from a faster rate */
+        width = fmin(width, sample->rate_bits_per_s);
     width = fmax(width, LEAST_BITS_PER_S);
     radio->width_bits_per_s = follow(radio->width_bits_per_s, width, elapsed_s,
                                      width < radio->width_bits_per_s ? NARROWING_S : WIDENING_S);

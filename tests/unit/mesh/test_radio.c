@@ -49,6 +49,9 @@ TEST(the_width_is_the_drivers_or_else_what_retries_leave_of_the_rate)
     assert_between(radio_packet_us(&radio), 990, 1010);
     play(&radio, &RADIO_NOTHING, 20, 0);
     assert_between(radio_packet_us(&radio), 990, 1010);
+    sample.rate_bits_per_s = 6e6;
+    play(&radio, &sample, 20, 100);
+    assert_between(radio_packet_us(&radio), 1990, 2010);
 }
 
 TEST(totals_that_wrap_or_start_again_count_for_nothing)
