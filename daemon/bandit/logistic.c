@@ -261,7 +261,7 @@ static void refit_when_due(struct clogb_learner *learner, const struct clb_batch
         return;
     clb_exact_fit(&loss, NULL, &model->fit);
     for (int pass = 0; loss.ridges && pass < PRIOR_PASSES; pass++) {
-        clb_prior_learn(&model->prior, &model->fit, model->work);
+        clb_prior_learn(&model->prior, &model->history, &model->fit, model->work);
         clb_exact_fit(&loss, NULL, &model->fit);
     }
 }

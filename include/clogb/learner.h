@@ -87,9 +87,9 @@ struct clogb_options {
      * also counts the outcomes of up to this many distinct feature vectors, and refits exactly
      * whenever their number has doubled. Once they do not fit, it only streams. 0 turns this off.
      *
-     * With learn_prior, such a learner's H has no lambda I. A feature that is the same for all of
-     * the first arms gets lambda / 16. The others start with 12 lambda, and get less at a refit if
-     * their weights prove large.
+     * With learn_prior, refits replace lambda I in H. The rarer successes are, the less a feature
+     * gets that is the same for all of the first arms (down to lambda / 4), and the more the others
+     * do (up to 12 lambda, unless their weights prove large).
      */
     size_t refit_rows;
 };

@@ -4,29 +4,26 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from paper_sim import (ALGORITHMS, BASELINES, COVERAGE, LABELS, MATCHING, SEEDS, Flags, Sample,
+from paper_sim import (ALGORITHMS, BASELINES, COVERAGE, LABELS, MATCHING, SEEDS, Flags,
                        Simulator, argument_parser, existing_file, flags, ranking, routing, table)
 from paper_tune import tune
 
 # Regret varies by half from seed to seed, so ten seeds cannot show a difference of a tenth.
 MANY_SEEDS = range(1, 101)
-AUDIT_SEEDS = range(1, 41)
 REPEATS = 3
 FITS = {"Default": "", "One λ": "--prior fixed", "No refits": "--refit-rows 0"}
+AUDITED_FITS = {**FITS, "Exact": "--fit exact"}
 
 
 def report_rivals(sim: Simulator) -> None:
-    def row(label: str, setting: Flags) -> list[object]:
-        theirs = sim.sample(ranking() + setting, seeds=MANY_SEEDS)
-        return [label, theirs, Sample(tuple(b - a for a, b in zip(ours.values, theirs.values)))]
-
-    ours = sim.sample(ranking(), seeds=MANY_SEEDS)
-    rows = [["VA-CLogUCB", ours, ""], row("The same, exact fit with one λ", flags("--fit exact"))]
+    rows = {"VA-CLogUCB": flags(""), "The same with the exact fit": flags("--fit exact")}
     for name in BASELINES:
         choice = ("--algorithm", name)
-        rows += [row(f"{LABELS[name]}, tuned", choice + tune(sim, name, [ranking()])),
-                 row(f"{LABELS[name]}, default", choice)]
-    print(table(["Ranking", "Regret", "Above VA-CLogUCB's"], rows), flush=True)
+        rows[f"{LABELS[name]}, tuned"] = choice + tune(sim, name, [ranking()])
+        rows[f"{LABELS[name]}, default"] = choice
+    print(table(["Ranking", "Regret"],
+                ([label, sim.sample(ranking() + setting, seeds=MANY_SEEDS)]
+                 for label, setting in rows.items())), flush=True)
 
 
 def report_regret(sim: Simulator, problems: dict[str, Flags]) -> None:
@@ -38,9 +35,9 @@ def report_regret(sim: Simulator, problems: dict[str, Flags]) -> None:
 
 def report_honesty(sim: Simulator, problems: dict[str, Flags]) -> None:
     rows = [[title, fit,
-             *(sim.sample(problem + flags(f"--audit {setting} --sigma {sigma}"), "above_bound_pct",
-                          AUDIT_SEEDS) for sigma in (1, 2, 3))]
-            for title, problem in problems.items() for fit, setting in FITS.items()]
+             *(sim.sample(problem + flags(f"--audit {setting} --sigma {sigma}"), "above_bound_pct")
+               for sigma in (1, 2, 3))]
+            for title, problem in problems.items() for fit, setting in AUDITED_FITS.items()]
     normal = [f"{100 * statistics.NormalDist().cdf(-sigma):.2f}" for sigma in (1, 2, 3)]
     print("True means above VA-CLogUCB's bound, in percent of all arms in all rounds:\n")
     print(table(["Problem", "Fit", "σ = 1", "σ = 2", "σ = 3"],
