@@ -532,17 +532,20 @@ void routes_commit(struct routes *routes)
          routes_pending(routes) && (batch < LEAST_BATCHES || process_now_us() < until_us);
          batch++) {
         size_t count = 0;
-        for (bool alone = false; !alone && count < ROUTE_BATCH && routes_pending(routes);) {
+        bool alone = false;
+        while (!alone && count < ROUTE_BATCH && routes_pending(routes)) {
             struct record *record = STAILQ_FIRST(&routes->queue);
             /* A group is written at once, and slowly: the kernel waits for every processor. */
-            alone = record->split != NULL;
-            if (alone && count)
+            if (record->split && count)
                 break;
+            alone = record->split != NULL;
             STAILQ_REMOVE_HEAD(&routes->queue, queue);
             record->queued = false;
             if (plan(routes, record, &writes[count]))
                 records[count++] = record;
         }
+        if (alone) /* one group can take a whole slice on a busy machine */
+            batch = LEAST_BATCHES;
         if (count)
             route_write_all(routes->socket, writes, count);
         for (size_t i = 0; i < count; i++)

@@ -92,7 +92,9 @@ static int tear_down(void **state)
 
 static void commit(struct rig *rig)
 {
-    route_monitor_commit(rig->monitor);
+    do
+        route_monitor_commit(rig->monitor);
+    while (routes_pending(rig->routes));
 }
 
 /* An empty gateway gives a device route, "-" an unreachable one, and NULL withdraws. */
