@@ -47,7 +47,7 @@ enum {
 
 static inline uint8_t family_bit(uint8_t family)
 {
-    return family ? (uint8_t)(1U << family_index(family)) : 0;
+    return (uint8_t)(family ? 1U << family_index(family) : 0U);
 }
 
 /* 4, 16, or 0 for no family. */

@@ -1,7 +1,6 @@
 """Routes with several next hops, in the kernel. Each test overloads one of two paths with UDP."""
 import json
 import signal
-from collections import Counter
 
 import pytest
 
@@ -48,10 +47,14 @@ def test_two_paths_carry_what_one_cannot(lab, family, numbered):
     lab.converge(family=family)
     with overload(a, c, family) as stream:
         wait_for_split(stream, family)
-        wait_until(lambda: stream.lost_of_next(400) == 0, "the loss to end", 90)
-        route, = (each for each in a.ctl("routes")["routes"] if each["prefix"] == c.prefix(family))
-        used = Counter(ways(stream, family))
-    assert {hop["interface"] for hop in route["next_hops"]} == set(used) == {"to1", "to3"}
+
+        def shared_without_loss():
+            clean = stream.lost_of_next(400) == 0
+            route, = (each for each in a.ctl("routes")["routes"]
+                      if each["prefix"] == c.prefix(family))
+            shown = {hop["interface"] for hop in route["next_hops"]}
+            return clean and shown == set(ways(stream, family)) == {"to1", "to3"} and route
+        route = wait_until(shared_without_loss, "the loss to end", 90)
     assert sum(hop["share"] for hop in route["next_hops"]) == 1
     assert route["interface"] == max(route["next_hops"], key=lambda hop: hop["share"])["interface"]
     assert tally.read()["looped_packets"] == 0
