@@ -1,8 +1,10 @@
 # `make SMALL=1` builds for little flash: for size, and with no plugin or metrics server.
 ifneq ($(SMALL),)
 ALL_CPPFLAGS += -DSMALL_BUILD
-ALL_CFLAGS += -Os -flto -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables \
-              -Wl,--gc-sections
+ALL_CFLAGS += -Os -flto=auto -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables
+# Packed relocations need a C library that reads them.
+PACKS := $(shell grep -s GLIBC_ABI_DT_RELR "$$($(CC) -print-file-name=libc.so.6)" >/dev/null && echo yes)
+override LDFLAGS += -Wl,--gc-sections -z noseparate-code $(if $(PACKS),-z pack-relative-relocs)
 endif
 
 # Changing SMALL rebuilds every object.

@@ -22,7 +22,7 @@ bool plugin_problem(const struct plugin *plugin, char what[WHY_SIZE], char cure[
 void plugin_close(struct plugin *plugin);
 #else /* left out, and the configuration refuses an engine */
 #define plugin_open(...) (-1)
-#define plugin_update(...) ((void)0)
+#define plugin_update(plugin, mesh, now_us) ((void)(now_us))
 #define plugin_problem(...) false
 #define plugin_close(...) ((void)0)
 #endif

@@ -25,7 +25,7 @@ define Package/clogb
   SUBMENU := Routing and Redirection
   TITLE := Routing daemon that learns which links deliver
   DEPENDS := $(BPF_DEPENDS) @IPV6 +libbpf +libevent2-core +CLOGB_FULL:libevent2-extra +libinih \
-	+libjson-c +libmnl +libnetfilter-conntrack +libnl-genl +libnl-route +libsodium +nftables \
+	+libjson-c +libnetfilter-conntrack +libnl-core +libnl-route +libsodium +nftables +zlib \
 	+kmod-nf-conntrack-netlink
 endef
 
