@@ -14,7 +14,7 @@ triplet  = $(word 1,$(names_$(1)))
 emulator = qemu-$(word 2,$(names_$(1))) -L $(call sysroot,$(1))
 sysroot  = $(abspath $(CLOGB_CACHE))/$(1)
 
-SYSROOT_PACKAGES = $(filter lib%-dev,$(BUILD_PACKAGES)) libcmocka-dev
+SYSROOT_PACKAGES = $(filter %-dev,$(BUILD_PACKAGES)) libcmocka-dev
 GOALS ?= all
 space := $() $()
 # The machine and the processor.
