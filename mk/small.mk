@@ -1,7 +1,9 @@
 # `make SMALL=1` builds for little flash: for size, and with no plugin or metrics server.
 ifneq ($(SMALL),)
 ALL_CPPFLAGS += -DSMALL_BUILD
-ALL_CFLAGS += -Os -flto=auto -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables
+FOR_SIZE := $(shell $(CC) -Oz -E - </dev/null >/dev/null 2>&1 && echo -Oz || echo -Os)
+ALL_CFLAGS += $(FOR_SIZE) -flto=auto -ffunction-sections -fdata-sections \
+              -fno-asynchronous-unwind-tables
 # Packed relocations need a C library that reads them.
 PACKS := $(shell grep -s GLIBC_ABI_DT_RELR "$$($(CC) -print-file-name=libc.so.6)" >/dev/null && echo yes)
 override LDFLAGS += -Wl,--gc-sections -z noseparate-code $(if $(PACKS),-z pack-relative-relocs)
