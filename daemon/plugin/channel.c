@@ -14,7 +14,7 @@
 
 enum {
     ANSWER_US = 5000000, /* BIRD takes seconds to read a very large configuration */
-    SLICE_MS = 100,      /* how soon a wait notices `give_up_us` */
+    SLICE_MS = 100,      /* how soon a wait notices `give_up_ms` */
     READ_SIZE = 4096,
     MAX_ANSWER_SIZE = 64 << 20, /* far above any running configuration */
 };
@@ -107,8 +107,9 @@ int channel_ask(struct channel *channel, const char *request, size_t size)
         return broken(channel, errno);
     channel->size = 0;
     while (!channel->size || !channel->complete(channel->answer, channel->size)) {
-        uint64_t now_us = process_now_us(), give_up_us = channel->give_up_us;
-        bool late = now_us > deadline_us || (give_up_us && now_us > give_up_us);
+        uint64_t now_us = process_now_us();
+        uint32_t now_ms = (uint32_t)(now_us / MILLISECOND), give_up_ms = channel->give_up_ms;
+        bool late = now_us > deadline_us || (give_up_ms && (int32_t)(now_ms - give_up_ms) > 0);
         int error = late ? ETIMEDOUT : receive(channel);
         if (error)
             return broken(channel, error);

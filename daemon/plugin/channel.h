@@ -18,7 +18,9 @@ struct channel {
     bool (*complete)(const char *answer, size_t size);
     char *answer; /* with a NUL after `size` bytes */
     size_t size, capacity;
-    _Atomic uint64_t give_up_us; /* another thread may set it to end all waiting; 0: never */
+    /* Another thread may set it to end all waiting; 0: never. It wraps, as 32-bit MIPS has no wider
+     * atomics. */
+    _Atomic uint32_t give_up_ms;
     struct trouble trouble;
 };
 

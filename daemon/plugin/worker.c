@@ -246,7 +246,7 @@ enum worker_health worker_health(struct worker *worker, struct trouble *trouble)
 
 void worker_stop(struct worker *worker)
 {
-    worker->channel.give_up_us = process_now_us() + STOP_US;
+    worker->channel.give_up_ms = (uint32_t)((process_now_us() + STOP_US) / MILLISECOND) | 1;
     pthread_mutex_lock(&worker->lock);
     worker->stopping = true;
     pthread_cond_signal(&worker->wake);
