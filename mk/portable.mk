@@ -64,7 +64,8 @@ portable:
 	$(MAKE) -s portable-mixed
 
 # For CI: all is compiled for a 32-bit processor with musl, and a big-endian core meets ours.
-portable-quick: cross-musl-mipsel
+portable-quick:
+	$(MAKE) cross-musl-mipsel
 	$(MAKE) portable-mixed PROCESSORS=s390x
 
 $(BUILD)/portable-router: $(BUILD)/obj/tests/portable/router.o $(BUILD)/libcore.a $(BUILD)/libclogb.a \
