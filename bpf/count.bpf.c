@@ -187,7 +187,7 @@ static __always_inline void note_passage(const struct visit *visit, const struct
     /* Before the totals, which must include them whatever other processors do meanwhile. */
     if (visit->direction == CLOGB_RX)
         __builtin_memcpy(link->witnesses[place], link->arrivals, sizeof link->arrivals);
-#pragma nounroll
+#pragma unroll /* without CAP_PERFMON, older verifiers guess past the end of a loop */
     for (__u32 word = 0; word < sizeof(struct totals) / sizeof(__u32); word++) {
         __u32 sum = 0;
 

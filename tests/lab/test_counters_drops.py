@@ -192,7 +192,8 @@ def test_a_download_shapers_drops_are_loss_on_the_link(lab, kernel):
     shape_downloads(b, "to0", "tbf rate 100kbit burst 2000 limit 10000")
     sender, receiver = pair(wire, KERNELS[kernel])
     _, (sent, received) = overflow(sender, receiver)
-    dropped = json.loads(b.run("tc", "-json", "-stats", "qdisc", "show", "dev", "shaper"))[0]["drops"]
+    queue, = json.loads(b.run("tc", "-json", "-stats", "qdisc", "show", "dev", "shaper"))
+    dropped = queue["drops"]
     assert sent["large"] - received["large"] == received["shaped"] > 10
     assert received["shaped"] == pytest.approx(dropped, rel=0.15 if receiver.shortfall else 0)
     assert received["dropped"] == 0

@@ -109,7 +109,8 @@ def test_counts_that_cannot_be_true_are_set_aside(lab, fault, finding):
         lab.wires.run("tc", "-batch", "-", stdin=f"""
             qdisc add dev {wire.bridge_port(a)} clsact
             filter add dev {wire.bridge_port(a)} ingress protocol ip u32 \
-                match ip dport {TEST_PORT} 0xffff action mirred egress mirror dev {wire.bridge_port(b)}
+                match ip dport {TEST_PORT} 0xffff \\
+                action mirred egress mirror dev {wire.bridge_port(b)}
         """)
     else:
         lab.wires.nft(wire.rules(a, b, f"udp dport {TEST_PORT} {fault}"))

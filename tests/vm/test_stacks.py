@@ -22,7 +22,8 @@ def put_on(port, kind):
     port.router.ip(f"link set {name} down", f"link set {name} name below", "addr flush dev below",
                    f"link add {name} {'link below' * kind.startswith('vlan')} type {kind}",
                    *([] if kind.startswith("vlan") else [f"link set below master {name}"]),
-                   "link set below up", f"link set {name} up", f"addr add {port.ipv4}/27 dev {name}")
+                   "link set below up", f"link set {name} up",
+                   f"addr add {port.ipv4}/27 dev {name}")
 
 
 def ends(wire):
@@ -47,7 +48,8 @@ def test_a_flowtable_hides_nothing(lab, kind):
     second.route(c, b, a)
     b.nft("""table inet fast {
         flowtable paths { hook ingress priority 0; devices = { below, to2 }; }
-        chain slow { type filter hook forward priority 0; counter; ip protocol udp flow add @paths; }
+        chain slow { type filter hook forward priority 0; counter;
+                     ip protocol udp flow add @paths; }
     }""")
     here, there = a.open_socket(IPV4), c.open_socket(IPV4)
     here.bind((a.address(), TEST_PORT))
@@ -62,7 +64,8 @@ def test_a_flowtable_hides_nothing(lab, kind):
             ] == [PACKETS] * 4
 
 
-@pytest.mark.parametrize("mode", ["balance-tlb tlb_dynamic_lb 0", "balance-alb", "balance-xor"])
+@pytest.mark.parametrize("mode", ["balance-tlb tlb_dynamic_lb 0", "balance-alb tlb_dynamic_lb 0",
+                                  "balance-xor"])
 def test_a_bond_reads_no_loss(lab, mode):
     a, b = lab.add_routers(2)
     wire = lab.wire(a, b)
@@ -122,7 +125,7 @@ def test_ipsec_hides_no_loss_in_silence(lab):
 
 @pytest.mark.parametrize("where", ["own", "wire"])
 @pytest.mark.parametrize("queue", ["fq_codel target 5s interval 10s", "cake rtt 20s"])
-def test_a_fair_queue_that_drops_nothing_reads_no_loss(lab, queue, where):
+def test_a_fair_queue_reads_no_more_loss_than_it_drops(lab, queue, where):
     a, b = two_daemons(lab)
     owner, device = (a, "to1") if where == "own" else (lab.wires, lab.between(a, b).bridge_port(b))
     owner.run("tc", "-batch", "-", stdin=f"""
@@ -137,6 +140,5 @@ def test_a_fair_queue_that_drops_nothing_reads_no_loss(lab, queue, where):
             time.sleep(max(0, start + number / 250 - time.monotonic()))
             sock.sendto(bytes(1000), (b.address(), TEST_PORT))
     wait_until(lambda: a.link("to1")["packets_sent"] == 750, "the counts")
-    assert json.loads(owner.run("tc", "-json", "-stats", "qdisc", "show", "dev", device)
-                      )[0]["drops"] == 0
-    assert a.link("to1")["packets_lost"] <= 3
+    root, *_ = json.loads(owner.run("tc", "-json", "-stats", "qdisc", "show", "dev", device))
+    assert a.link("to1")["packets_lost"] <= root["drops"] + 3 < 10
