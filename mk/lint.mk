@@ -5,7 +5,7 @@ C_FOLDERS := bpf daemon examples include tests
 TIDY_RUNS := $(addsuffix .tidy,$(call tree,$(C_FOLDERS),*.c))
 SHELL_SCRIPTS = $(shell grep -rlE '^\#!.*(/| )(ba)?sh$$' .ci scripts tests debian config) \
                 $(shell grep -rl '^\# shellcheck shell=' openwrt tests)
-TYPED_PYTHON = $(filter-out tests/lab/test_%,$(call tree,scripts tests,*.py))
+TYPED_PYTHON = $(filter-out tests/lab/test_% tests/vm/test_%,$(call tree,scripts tests,*.py))
 
 TIDY_FLAGS = $(ALL_CPPFLAGS) -std=gnu11 $(WARNINGS)
 bpf/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
