@@ -11,11 +11,13 @@ static const double FULL_PROBE_MEMORY = 4, FULL_PROBE_SURPRISE = 0.5;
 static const double SUSPECT_CONTRAST = 12, SUSPECT_LOSSES = 2.5, CLEARING_PACKETS = 200;
 /* Less than this share of the traffic that showed a fault does not test for it. */
 static const double TESTING_LOAD = 0.25;
+/* So many lost with no traffic beside them show that probes meet the fault too. */
 static const double PROBES_SEE_FAULT = 3;
 /* After so many readings without counts, a retry could show nothing. */
 static const uint32_t MOST_UNCOUNTED = 8;
 /* The model learns to see as far ahead as it takes to move a route. */
 static const uint64_t LESSON_US = 250 * MILLISECOND;
+/* Less loss than this is not worth a diagnosis. */
 static const double LOSSY_FROM = 0.005;
 
 static struct clogb_tracking tracking_of(const struct tuning *tuning, enum arm arm)

@@ -7,6 +7,7 @@
 #ifndef CLOGB_JUDGE_BELIEF_H
 #define CLOGB_JUDGE_BELIEF_H
 
+#include "judge/congestion.h"
 #include "judge/model.h"
 
 enum arm {

@@ -9,6 +9,7 @@ static const double SPOTLESS = 8.5;
 /* A rise in delay counts from the first, by its logarithm, and in full from the second. */
 static const double LEAST_RISE_US = 8000;
 static const double FULL_RISE_US = 150000;
+/* A link that has lasted this long is no longer taken for a passer-by. */
 static const double YOUTH_S = 20;
 /* The latest packets are as many as usually hold this many losses: fewer are noise, and with more a
  * drift is stale. Their contrast is scaled down, so that its weight is learned with care. */

@@ -6,7 +6,6 @@
 #define CLOGB_JUDGE_FEATURES_H
 
 #include "clogb/track.h"
-#include "judge/congestion.h"
 #include "judge/radio.h"
 #include "judge/timing.h"
 
@@ -27,9 +26,7 @@ struct context {
     struct clogb_own own;
     struct clogb_record record;
     const struct timing *timing;
-    const struct congestion *congestion;
     const struct radio *radio;
-    enum medium kind;
     double age_s; /* since it appeared; INFINITY if it was there from the start */
 };
 

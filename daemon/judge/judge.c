@@ -13,9 +13,7 @@ static void learn(struct judge *judge, struct subject *subject, const struct rea
     struct belief *belief = &subject->belief;
     bool appeared = belief->start_us > judge->start_us + DISCOVERY_US;
     struct context context = {.timing = &subject->timing,
-                              .congestion = &subject->congestion,
                               .radio = &subject->radio,
-                              .kind = subject->kind,
                               .age_s = appeared ? seconds(now_us - belief->start_us) : INFINITY};
 
     belief_observe(belief, &judge->method->tuning, reading, late, &subject->congestion, now_us);

@@ -4,6 +4,7 @@
 
 /* The chance, for each mark, that a working link is taken for dead: once in two days if busy. */
 static const double FALSE_ALARM = 1e-7;
+/* With more loss than this, asking again for every missing answer would cost too much. */
 static const double CLEAN_ROUND_TRIP_LOSS = 0.04;
 /* After an answer is due, a clean link gets this long, which allows for a busy host, or this share
  * of a slow pace. It is asked again so many times meanwhile. */
@@ -16,6 +17,7 @@ static const double SLACK_INTERVALS = 0.2;
 
 /* Waiting out a failure costs more than leaving in a stall, so that many of those outvote one. */
 static const double HARMLESS_PER_HARMFUL = 2, STALL_HALF_LIFE_S = 60, FORGOTTEN_STALLS = 0.25;
+/* The next stall may be somewhat longer than any so far, but no wait is longer than this. */
 static const double STALL_MARGIN = 1.25, LONGEST_STALL_US = 500000;
 
 static double interval_us(const struct link *link)
