@@ -56,10 +56,10 @@ static struct limits {
     {"fading", 400, ANY, ANY, 60, 0},
     {"squeeze", 2000, ANY, ANY, 60, 0},
     {"newcomers", 100, ANY, ANY, 60, 0},
-    {"wifi-slow", ANY, ANY, ANY, 60, 1},
-    {"wifi-fast", ANY, ANY, ANY, 60, 1},
-    {"wifi-field", ANY, ANY, ANY, 60, 1},
-    {"wifi-fades", 1000, ANY, ANY, 60, 0},
+    {"wifi-slow", ANY, ANY, ANY, 60, 23},
+    {"wifi-fast", ANY, ANY, ANY, 60, 28},
+    {"wifi-field", ANY, ANY, ANY, 60, 3},
+    {"wifi-fades", 60, ANY, ANY, 60, 0},
 };
 
 enum {
