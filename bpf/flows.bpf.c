@@ -330,10 +330,17 @@ static __always_inline void receive(struct flow *flow, struct packet *packet,
     flow->state &= (__u16)~OPENING;
     if (reset) /* it may be the provider's own */
         return;
-    flow->heard_tick = packet->tick;
-    flow->unheard = 0;
+
+    /* A server that hears nothing of us goes on repeating itself, which is no sign of life. */
+    bool fresh = packet->key.protocol != IPPROTO_TCP || !(flow->state & RECEIVING) ||
+                 !(packet->payload || packet->header.flags & (TCP_SYN | TCP_FIN)) ||
+                 !after(flow->receive_next, bpf_ntohl(packet->header.seq));
+    if (fresh) {
+        flow->heard_tick = packet->tick;
+        flow->unheard = 0;
+    }
     if (packet->key.protocol == IPPROTO_TCP) {
-        sums->heard_tcp++;
+        sums->heard_tcp += fresh;
         receive_segment(flow, packet, sums);
     } else {
         sums->heard_udp++;

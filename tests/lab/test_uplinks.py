@@ -75,6 +75,21 @@ def test_an_unreached_prefix_goes_round(site):
             in scrape.makefile().read()
 
 
+def test_a_server_that_only_repeats_itself_keeps_no_connection_alive(site):
+    site.start()
+    site.net.ip("route change 100.64.1.0/24 dev to-a rto_min 1s")
+    listener = site.net.open_socket(IPV4, socket.SOCK_STREAM)
+    listener.bind(("", 2222))
+    listener.listen()
+    client = site.connect(port=2222)
+    with listener.accept()[0] as accepted:
+        site.drop("a", f"ip daddr {SERVER}")
+        accepted.sendall(b"!")  # its acknowledgements are dropped, so it comes again and again
+        assert client.recv(1) == b"!"
+        assert site.via(port=2222, patience_s=0.5) == ""
+        assert is_reset(client)
+
+
 def test_a_connection_stuck_on_large_packets_is_ended(site):
     site.start()
     small, large = site.connect(), [site.connect(f"198.18.{70 + n}.1") for n in range(4)]

@@ -19,9 +19,10 @@
 #include <unistd.h>
 
 enum {
-    /* Sweeps rest this many times as long as they take, and at least the time below. */
+    /* Sweeps rest this many times as long as they take, within the limits below. */
     REST_FACTOR = 10,
     LEAST_REST_US = 200000,
+    MOST_REST_US = 3000000,
 };
 
 struct conntrack {
@@ -183,9 +184,10 @@ static void on_listing(evutil_socket_t fd, short what, void *context)
                  (unsigned)(conntrack->ended - conntrack->ended_before));
     conntrack->ended_before = conntrack->ended;
     conntrack->rested_us =
-        now_us + (result < 0
-                      ? MINUTE
-                      : max_u64(REST_FACTOR * (now_us - conntrack->begun_us), LEAST_REST_US));
+        now_us +
+        (result < 0 ? MINUTE
+                    : min_u64(max_u64(REST_FACTOR * (now_us - conntrack->begun_us), LEAST_REST_US),
+                              MOST_REST_US));
     conntrack->begun_us = 0;
 }
 

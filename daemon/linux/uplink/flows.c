@@ -58,7 +58,7 @@ static int on_event(void *context, void *data, size_t size)
 static int load(struct flows *flows, uint32_t buckets)
 {
     struct bpf_object *object = flows->object = object_open("flows", flows_bpf, sizeof(flows_bpf));
-    int error = object ? hook_prepare(object) : -errno;
+    int error = object ? hook_prepare(object) : -ENOMEM;
 
     if (!error)
         error = bpf_map__set_max_entries(bpf_object__find_map_by_name(object, "buckets"), buckets);
@@ -72,10 +72,10 @@ static int load(struct flows *flows, uint32_t buckets)
     void *settings = mmap(NULL, sizeof(struct flow_settings), PROT_READ | PROT_WRITE, MAP_SHARED,
                           object_map(object, "settings"), 0);
     if (settings == MAP_FAILED)
-        return -errno;
+        return -ENOMEM;
     flows->settings = settings;
     flows->ring = ring_buffer__new(object_map(object, "events"), on_event, flows, NULL);
-    return flows->ring ? 0 : -errno;
+    return flows->ring ? 0 : -ENOMEM;
 }
 
 int flows_open(struct flows **opened, uint32_t capacity, uint32_t mark_mask,
