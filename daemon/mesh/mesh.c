@@ -21,8 +21,9 @@ static const uint64_t SWEEP_US = MINUTE, CROWDED_SWEEP_US = SECOND, LONGEST_SLEE
  * often than this. It goes again if that loss has doubled or halved, by a point at least. */
 static const uint64_t TELL_AFTER_US = SECOND, TELL_GAP_US = 5 * SECOND;
 static const double RETELL_LOSS = 0.01;
-/* A full queue drops marks in runs, which must not be taken for silence. */
-static const double FULL_QUEUE_MARK_LOSS = 0.25;
+/* A full queue drops marks in runs, which must not be taken for silence. Near one, any queue
+ * may fill between two reports, and neighbours pause while their kernels take new shares. */
+static const double FULL_QUEUE_MARK_LOSS = 0.25, NEAR_FULL_MARK_LOSS = 0.1;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
@@ -382,6 +383,19 @@ static void set_clock(struct mesh *mesh, uint64_t now_us)
         liveness_excuse(&neighbour->link, stall_us, now_us);
 }
 
+static void allow_for_load(const struct mesh *mesh, struct neighbour *neighbour)
+{
+    const struct congestion *congestion = &neighbour->subject.congestion;
+    struct link *link = &neighbour->link;
+
+    link->meter.crowded = congestion->full || congestion_explains(congestion, true) ||
+                          load_is_full_from(&mesh->paths, &neighbour->peer);
+    if (link->meter.crowded)
+        link->hints.probe_loss = fmax(link->hints.probe_loss, FULL_QUEUE_MARK_LOSS);
+    else if (load_is_full_nearby(&mesh->paths))
+        link->hints.probe_loss = fmax(link->hints.probe_loss, NEAR_FULL_MARK_LOSS);
+}
+
 static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
                          const struct reading *reading, bool judged)
 {
@@ -396,11 +410,7 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
         neighbour->subject.timing.late_us = mesh->station.settings.late_ms * MILLISECOND;
         judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
         link->hints = judge_hints(&neighbour->subject);
-        link->meter.crowded = neighbour->subject.congestion.full ||
-                              congestion_explains(&neighbour->subject.congestion, true) ||
-                              load_is_full_from(&mesh->paths, &neighbour->peer);
-        if (link->meter.crowded)
-            link->hints.probe_loss = fmax(link->hints.probe_loss, FULL_QUEUE_MARK_LOSS);
+        allow_for_load(mesh, neighbour);
     }
     flood_confirm(&neighbour->peer, &mesh->paths.database, &link->meter.last);
     pace_note_reading(link, reading);

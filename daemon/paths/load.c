@@ -14,7 +14,7 @@ static const double CHANGES_PER_S = 200;
 static const uint64_t LEAST_GAP_US = 200 * MILLISECOND, LEISURE = 4;
 
 /* The time that the shares get to find another way, before a full link is charged for. */
-static const uint64_t UNRELIEVED_US = 1500 * MILLISECOND;
+static const uint64_t UNRELIEVED_US = 1200 * MILLISECOND;
 /* 4 Mbit/s weighs like 2% of loss, 20 like 0.6%, 100 like two hops and 1,000 almost nothing. */
 static const double CHARGE_AT_1_MBIT = 500, CHARGE_EXPONENT = -0.7;
 /* A link is narrow if none this near is known to be less than twice as wide. */
@@ -44,6 +44,26 @@ struct link_load load_read(const struct wire_load *told)
                               .full = told->flags & LOAD_FULL};
 }
 
+static bool is_near(const struct spf_tree *tree, uint32_t router)
+{
+    if (spf_distance(tree, router) == SPF_UNREACHABLE)
+        return false;
+    for (int hops = 0; hops <= NEAR_HOPS && router != NONE; hops++)
+        router = tree->nodes[router].parent;
+    return router == NONE;
+}
+
+bool load_is_full_nearby(const struct paths *paths)
+{
+    const struct database *database = &paths->database;
+
+    for (uint32_t slot = 0; (slot = bitset_next(&database->full, slot)) != NONE; slot++) {
+        if (is_near(&paths->routes.tree, record_origin(record_at(database, slot))))
+            return true;
+    }
+    return false;
+}
+
 bool load_is_full_from(const struct paths *paths, const struct peer *peer)
 {
     const struct database *database = &paths->database;
@@ -52,15 +72,6 @@ bool load_is_full_from(const struct paths *paths, const struct peer *peer)
            bitset_has(&database->full,
                       database_find_link(database, table_find(&database->routers, peer->router_id),
                                          database->self));
-}
-
-static bool is_near(const struct spf_tree *tree, uint32_t router)
-{
-    if (spf_distance(tree, router) == SPF_UNREACHABLE)
-        return false;
-    for (int hops = 0; hops <= NEAR_HOPS && router != NONE; hops++)
-        router = tree->nodes[router].parent;
-    return router == NONE;
 }
 
 /* With `alone`, it must also be the only full link around: another shows that load is shared. */

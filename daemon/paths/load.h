@@ -16,6 +16,8 @@ uint64_t load_gap_us(const struct database *database);
 
 /* Takes the latest of one of our links. Issues its record again if that is news. */
 void load_review(struct paths *paths, struct peer *peer, struct link_load load);
+/* Whether any link within a few hops is full. */
+bool load_is_full_nearby(const struct paths *paths);
 /* Whether the neighbour says that its link to us is full. */
 bool load_is_full_from(const struct paths *paths, const struct peer *peer);
 struct link_load load_read(const struct wire_load *told);
