@@ -56,7 +56,7 @@ void standby_run(struct paths *paths)
     paths->standby_us = paths->now_us;
     /* While load is being shared, a neighbour that lowered its label might have to give up a hop.
      */
-    if (!paths->routes.settled || paths->database.full.members || !is_worthwhile(&paths->peers))
+    if (!paths->routes.settled || paths->database.measured.members || !is_worthwhile(&paths->peers))
         return;
 
     uint32_t routers = paths->database.routers.slots, asks = 0;
