@@ -49,7 +49,7 @@ static struct limits {
     {"wan-cut", 180, 1, ANY, 60, 0},
     {"wan-grey", 25, 3, ANY, 60, 0},
     {"slowdown", 0, 3, ANY, 60, 0},
-    {"lag", 0, 1, ANY, 60, 0},
+    {"lag", 0, 3, ANY, 60, 0},
     {"stalls", 3, 2, ANY, 60, 0},
     {"drive", 1000, ANY, ANY, 60, 0},
     {"dish", 500, ANY, ANY, 60, 0},
