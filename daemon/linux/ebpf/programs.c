@@ -1,6 +1,6 @@
-/* Loads the two embedded objects. The hooks' programs need only CAP_BPF and CAP_NET_ADMIN, and
- * nothing from the kernel's BTF. The tracepoints need more, so they are an object apart that may
- * fail alone, and that borrows the first one's maps. */
+/* Loads the two embedded objects. The hooks' programs need nothing from the kernel's BTF. The
+ * tracepoints do, so they are an object apart that may fail alone, and that borrows the first
+ * one's maps. */
 #include "linux/ebpf/programs.h"
 
 #include "linux/ebpf/hook.h"
@@ -190,7 +190,7 @@ static const char *cure_for(int error)
     case ENOMEM:
         return "leave more memory free";
     default:
-        return "the kernel refused them: use Linux 5.12 or later";
+        return "use Linux 5.12 or later, and give clogbd CAP_PERFMON, which older verifiers need";
     }
 }
 
