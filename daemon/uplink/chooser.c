@@ -202,6 +202,11 @@ static void tell_prefixes(struct chooser *chooser)
         if (!covers(chooser->unreached, chooser->unreached_count, &plan->shunned[i]))
             tell_prefix(chooser, &plan->shunned[i], false);
     }
+    /* What lies in a wider doubt for the moment is not news when that has passed. */
+    for (size_t i = 0; i < chooser->unreached_count && count < UPLINK_MAX_SHUNNED; i++)
+        if (covers(plan->shunned, plan->shunned_count, &chooser->unreached[i]) &&
+            !covers(proven, count, &chooser->unreached[i]))
+            proven[count++] = chooser->unreached[i];
     memcpy(chooser->unreached, proven, count * sizeof(*proven));
     chooser->unreached_count = count;
 }

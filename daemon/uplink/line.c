@@ -190,7 +190,7 @@ void line_strike(struct line *line, const struct destination *destination, uint6
         return;
     if (ask != ASK_PING) {
         line->revivals = 0;
-        line->only_pings |= line->heard_us[ASK_PING] > asked_us;
+        line->only_pings |= line->heard_us[ASK_PING] > asked_us && line->missed_us < asked_us;
         for (size_t i = 0; i < min_u64(line->struck_count, LINE_STRIKES); i++)
             if (ip_address_equal(&line->struck[i], &destination->address))
                 return;
@@ -263,7 +263,10 @@ void line_pinged(struct line *line, const struct destination *ping, bool answere
         line->reading.streams[STREAM_PROBES].sent++;
         line_answered(line, ASK_PING, asked_us, now_us);
     } else if (!pinged->mute) {
-        line->only_pings &= line->heard_us[ASK_PING] > asked_us;
+        if (line->heard_us[ASK_PING] <= asked_us) {
+            line->only_pings = false;
+            line->missed_us = now_us;
+        }
         /* Providers ration pings, so their loss counts only beside the users' own. */
         if (++pinged->missed < MUTE_AFTER && line->heard_us[ASK_PING] > asked_us &&
             (lately(line->repeated_us, now_us) || is_lossy(line)))
@@ -417,7 +420,9 @@ bool line_next_ping(struct line *line, bool wanted, uint64_t now_us, struct dest
     size_t count = line->settings.probe_count;
 
     *ping = (struct destination){.ask = ASK_PING};
-    if (count && is_large_ping_due(line, now_us)) {
+    if (!count)
+        return false;
+    if (is_large_ping_due(line, now_us)) {
         line->large.pinged_us = now_us;
         line->large.trials =
             line_trouble(line, now_us) == TROUBLE_NONE ? 0 : line->large.trials + 1;

@@ -141,8 +141,8 @@ bool plan_rank(struct plan *plan, const struct line lines[UPLINK_MAX], uint64_t 
     memcpy(before, plan, sizeof(before));
     memcpy(shares, plan->shares, sizeof(shares));
     memcpy(order, plan->order, candidates);
-    for (uint8_t uplink = 0; uplink < UPLINK_MAX; uplink++)
-        order[candidates++] = uplink;
+    for (uint32_t uplink = 0; uplink < UPLINK_MAX; uplink++)
+        order[candidates++] = (uint8_t)uplink;
     memset(plan, 0, sizeof(before));
     for (size_t i = 0; i < candidates; i++) {
         const struct line *line = &lines[order[i]];
@@ -205,7 +205,7 @@ bool plan_shun(struct plan *plan, const struct line lines[UPLINK_MAX], const str
         struct shunned *last = kept ? &fresh[kept - 1] : NULL;
         if (last && last->uplink == fresh[i].uplink &&
             ip_prefix_contains(&last->prefix, &fresh[i].prefix.address))
-            last->proven |= fresh[i].proven;
+            last->proven |= fresh[i].proven && fresh[i].prefix.length == last->prefix.length;
         else
             fresh[kept++] = fresh[i];
     }

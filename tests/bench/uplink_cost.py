@@ -54,7 +54,8 @@ def packet_ns(site: Site, family: int, outward: bool) -> float:
     return statistics.median(
         float(json.loads(site.router.run(
             BPFTOOL, "-j", "prog", "run", "id", str(program["id"]), "data_in", home / "packet",
-            "ctx_in", home / "context", "repeat", str(REPEATS)))["duration"]) for _ in range(ROUNDS))
+            "ctx_in", home / "context", "repeat", str(REPEATS)))["duration"])
+        for _ in range(ROUNDS))
 
 
 def server(number: int) -> str:
@@ -72,7 +73,8 @@ def syn(number: int) -> bytes:
 def connect_for_a_second(site: Site, turn: int) -> tuple[float, float, float]:
     """The rate reached, and the seconds of the daemon and of this thread, which does the kernel's
     work for every packet. Each connection is a SYN, its answer, and the host's reset."""
-    packets = [(syn(number), (server(number), 0)) for number in range(turn * RATE, (turn + 1) * RATE)]
+    packets = [(syn(number), (server(number), 0))
+               for number in range(turn * RATE, (turn + 1) * RATE)]
     with site.host.open_socket(IPV4, socket.SOCK_RAW, socket.IPPROTO_RAW) as sender:
         daemon_s, own_s, began = cpu_s([site.router]), time.thread_time(), time.monotonic()
         for number, packet in enumerate(packets):

@@ -1,4 +1,4 @@
-"""The second half of `make demo`: one router leaves an uplink for some destinations, then for all."""
+"""`make demo`, second half: one router leaves an uplink for some destinations, then for all."""
 from __future__ import annotations
 
 import random

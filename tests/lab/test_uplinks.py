@@ -166,7 +166,8 @@ def test_it_follows_a_new_lease_and_a_lost_route(site):
     site.router.ip("addr del 100.64.2.2/24 dev wan-b")
     wait_until(lambda: site.uplink("b")["diagnosis"] == "no-route", "the loss of the route")
     assert site.via() == "a"
-    site.router.ip("addr add 100.64.2.77/24 dev wan-b", "route add default via 100.64.2.9 metric 200")
+    site.router.ip("addr add 100.64.2.77/24 dev wan-b",
+                   "route add default via 100.64.2.9 metric 200")
     site.wait_via("b")
     assert site.via(origin=site.router) == "b"
 
@@ -213,7 +214,8 @@ def test_rules_pin_and_fall_back_unless_strict(site):
 
     def choices():
         return [site.via(source="192.168.1.3"), site.via("198.18.70.1"), site.via(SERVER6),
-                site.via(port=OTHER_PORT), site.via(), site.via(source="100.64.2.2", origin=site.router)]
+                site.via(port=OTHER_PORT), site.via(),
+                site.via(source="100.64.2.2", origin=site.router)]
     assert choices() == ["b", "b", "b", "b", "a", "b"]
     assert site.router.ctl("why", "198.18.70.1")["rule"] == "bank"
     site.router.ip("link set wan-b down")
