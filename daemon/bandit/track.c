@@ -125,7 +125,7 @@ static void note_company(struct clogb_track *track, struct clogb_run next)
 
 static void relapse(struct clogb_track *track, double failing)
 {
-    double failures = SCAR_FAILURES * exp2(track->relapses);
+    double failures = SCAR_FAILURES * exp2((double)track->relapses);
 
     track->scar = (struct clogb_run){(float)fmin(failures / failing, LARGEST), (float)failures, 0};
     track->relapses = one_more(track->relapses);
