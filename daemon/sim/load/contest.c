@@ -120,6 +120,7 @@ void contest_run(const struct contest *contest, const struct demand *demand,
     uint32_t count = demand->pair_count * demand->connections, all = count + demand->pair_count;
     uint64_t half_us = (uint64_t)(demand->seconds * (double)SECOND / 2);
     double packets_per_s = demand->steady_bits_per_s / 8 / (STEADY_BYTES - STEADY_HEADERS);
+    const struct pair *pair = demand->pairs;
     struct flow *flows = sim_zeroed(all, sizeof(*flows)), *thin = flows + count;
     struct world *world = build(contest, demand);
 
@@ -128,7 +129,8 @@ void contest_run(const struct contest *contest, const struct demand *demand,
         start(world, &thin[i], demand->pairs[i], THIN_PACKETS_PER_S / demand->pair_count);
     world_run(world, CONVERGE_US);
     for (uint32_t i = 0; i < count; i++) {
-        start(world, &flows[i], demand->pairs[i % demand->pair_count], packets_per_s / count);
+        start(world, &flows[i], *pair++, packets_per_s / count);
+        pair = pair < demand->pairs + demand->pair_count ? pair : demand->pairs;
         /* Steady flows take turns. */
         world_run(world, packets_per_s > 0 ? (uint64_t)((double)SECOND / packets_per_s) : 0);
     }

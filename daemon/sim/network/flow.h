@@ -10,8 +10,8 @@
 
 struct flow {
     uint32_t source, destination, size;
-    double packets_per_s; /* 0: a bulk transfer */
     bool measuring, stopped;
+    double packets_per_s;      /* 0: a bulk transfer */
     uint64_t sent, arrived;    /* while measuring */
     uint64_t late, delay_us;   /* of those that arrived: too late for a call, and in sum */
     uint64_t moves, reordered; /* changes of path, and packets that were overtaken */
