@@ -52,10 +52,10 @@ struct line {
 
     uint32_t strikes[ASKS], revivals;
     struct ip_address struck[LINE_STRIKES]; /* a destination strikes only once */
+    bool down, only_pings;
     uint32_t struck_count;
     uint64_t struck_us, missed_us; /* the last strike; the last ping lost with none since */
     uint64_t answered_us[ASKS], heard_us[ASKS];
-    bool down, only_pings;
     uint64_t down_us, doubted_us, repeated_us, pinged_us, checked_us;
 
     struct reading reading; /* being gathered */

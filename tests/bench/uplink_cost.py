@@ -100,8 +100,8 @@ def connection_cost(site: Site) -> tuple[float, float, float]:
             raise RuntimeError(f"the daemon did not see the connections answered: {rows_seen}")
         site.router.stop()
         rows.append((rate, daemon_s, own_s - plain_s))
-    rate, daemon_s, kernel_s = map(statistics.median, zip(*rows))
-    return rate, daemon_s, kernel_s
+    medians = [statistics.median(row[column] for row in rows) for column in range(3)]
+    return medians[0], medians[1], medians[2]
 
 
 def flows_followed(site: Site) -> int:

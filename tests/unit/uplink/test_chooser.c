@@ -7,7 +7,7 @@
 #include <netinet/in.h>
 #include <string.h>
 
-#define FOR_SITES(site)                                                                            \
+#define FOR_SITES()                                                                                \
     for (uint64_t seed = 0; seed < SEEDS; seed++)                                                  \
         for (struct site *site = site_new(seed, 0); site; site_free(site), site = NULL)
 #define assert_told(site, text) assert_non_null(strstr((site)->events, text))
@@ -50,7 +50,7 @@ static struct ip_address server_where(const struct site *site, bool unreached)
 
 TEST(a_quiet_site_stays_and_hardly_probes)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site_run(site, 40);
         assert_int_equal(site->by[B] + site->checks + site->plans, 0);
@@ -61,7 +61,7 @@ TEST(a_quiet_site_stays_and_hardly_probes)
 
 TEST(a_dead_uplink_is_left_at_once_and_taken_back)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         drop_all(&site->providers[A], true);
         site_run(site, 10);
@@ -75,7 +75,7 @@ TEST(a_dead_uplink_is_left_at_once_and_taken_back)
 
 TEST(pings_alone_find_an_idle_uplink_dead)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->requests_per_s = 0;
         drop_all(&site->providers[B], true);
@@ -93,7 +93,7 @@ TEST(pings_alone_find_an_idle_uplink_dead)
 TEST(answered_pings_do_not_excuse_dropped_or_refused_connections)
 {
     for (int refuses = 0; refuses < 2; refuses++) {
-        FOR_SITES(site)
+        FOR_SITES()
         {
             site->providers[A].drops[ASK_TCP] = true;
             site->providers[A].refuses = refuses;
@@ -132,7 +132,7 @@ TEST(faults_are_found_at_any_rate_by_tcp_or_quic)
 
 TEST(loss_is_found_at_a_low_rate_too)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->requests_per_s = 5;
         site->providers[A].loss = 0.1;
@@ -143,7 +143,7 @@ TEST(loss_is_found_at_a_low_rate_too)
 
 TEST(quic_is_judged_like_tcp)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->ask = ASK_UDP;
         site->providers[A].drops[ASK_UDP] = site->providers[A].drops[ASK_TCP] = true;
@@ -157,7 +157,7 @@ TEST(dropped_pings_move_nothing_at_any_load)
     static const double rates[] = {50, 1, 0.1};
 
     for (size_t i = 0; i < 3; i++) {
-        FOR_SITES(site)
+        FOR_SITES()
         {
             site->requests_per_s = rates[i];
             site->providers[A].drops[ASK_PING] = true;
@@ -169,7 +169,7 @@ TEST(dropped_pings_move_nothing_at_any_load)
 
 TEST(a_scan_moves_nothing_and_is_not_amplified)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->scans_per_s = 100;
         site_run(site, 20);
@@ -183,7 +183,7 @@ TEST(a_scan_moves_nothing_and_is_not_amplified)
 
 TEST(a_lossy_uplink_is_left_and_no_connection_is_ended)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->providers[A].loss = 0.05;
         site_run(site, 40);
@@ -200,7 +200,7 @@ TEST(a_lossy_uplink_is_left_and_no_connection_is_ended)
 
 TEST(lost_large_packets_are_seen_and_their_return_too)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->providers[A].drops_large = true;
         site_run(site, 100);
@@ -217,7 +217,7 @@ TEST(lost_large_packets_are_seen_and_their_return_too)
 TEST(unreached_prefixes_of_any_length_go_round_and_the_rest_stay)
 {
     for (unsigned length = 18; length <= 22; length += 2) {
-        FOR_SITES(site)
+        FOR_SITES()
         {
             site_cut(site, A, length, 0, 1U << (length - 18));
             site_run(site, 40);
@@ -235,7 +235,7 @@ TEST(crossed_faults_are_told_apart_better_than_by_a_counter_for_each_24)
 {
     unsigned failed[2] = {0};
 
-    for (uint64_t run = 0; run < 2 * SEEDS; run++) {
+    for (uint64_t run = 0; run < (uint64_t)2 * SEEDS; run++) {
         struct site *site = site_new(run / 2, run % 2 ? 24 : 0);
         site_cut(site, A, 19, 0, 4);
         site_cut(site, B, 19, 4, 4);
@@ -249,7 +249,7 @@ TEST(crossed_faults_are_told_apart_better_than_by_a_counter_for_each_24)
 
 TEST(a_backup_takes_only_what_the_other_does_not_reach)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->settings[B].backup = true;
         site_configure(site, NULL, 0);
@@ -265,7 +265,7 @@ TEST(a_backup_takes_only_what_the_other_does_not_reach)
 
 TEST(connections_outlive_a_short_outage_and_end_in_a_long_one)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         drop_all(&site->providers[A], true);
         site_run(site, 2);
@@ -281,7 +281,7 @@ TEST(no_connection_ends_with_nowhere_better)
     static const struct rule_match all = {0};
     static const struct uplink_rule only_a = {"a", &all, {A}, .order_count = 1, .strict = true};
 
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site_configure(site, &only_a, 1);
         drop_all(&site->providers[A], true);
@@ -296,7 +296,7 @@ TEST(no_connection_ends_with_nowhere_better)
 
 TEST(only_silent_connections_to_a_dead_destination_end)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site_cut(site, A, 18, 0, 1);
         site_run(site, 10);
@@ -312,7 +312,7 @@ TEST(only_silent_connections_to_a_dead_destination_end)
 
 TEST(an_uplink_that_turns_slow_is_left_but_not_failed)
 {
-    FOR_SITES(site)
+    FOR_SITES()
     {
         site->providers[A].rtt_us = 800 * MILLISECOND;
         site_run(site, 30);
