@@ -1,9 +1,11 @@
 # `make SMALL=1` builds for little flash: for size, and with no plugin or metrics server.
 ifneq ($(SMALL),)
 ALL_CPPFLAGS += -DSMALL_BUILD
-FOR_SIZE := $(shell $(CC) -Oz -E - </dev/null >/dev/null 2>&1 && echo -Oz || echo -Os)
-ALL_CFLAGS += $(FOR_SIZE) -flto=auto -ffunction-sections -fdata-sections \
-              -fno-asynchronous-unwind-tables
+# Not every compiler or processor has these.
+FOR_SIZE := $(foreach flag,-Oz -flto-partition=one -malign-data=abi,\
+              $(shell $(CC) -Werror $(flag) -E - </dev/null >/dev/null 2>&1 && echo $(flag)))
+ALL_CFLAGS += -Os $(FOR_SIZE) -flto -fno-plt -fmerge-all-constants -ffunction-sections \
+              -fdata-sections -fno-asynchronous-unwind-tables
 # Packed relocations need a C library that reads them.
 PACKS := $(shell grep -s GLIBC_ABI_DT_RELR "$$($(CC) -print-file-name=libc.so.6)" >/dev/null && echo yes)
 override LDFLAGS += -Wl,--gc-sections -z noseparate-code $(if $(PACKS),-z pack-relative-relocs)
