@@ -16,7 +16,7 @@ $(BUILD)/obj/bpf/trace.bpf.o: BPF_STRIP = -g
 $(BUILD)/obj/bpf/%.bpf.o: bpf/%.bpf.c
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
-	$(LLVM_OBJCOPY) $(BPF_STRIP) $@
+	$(LLVM_OBJCOPY) $(BPF_STRIP) --wildcard --strip-symbol='LBB*' $@
 
 $(BUILD)/gen/%.bpf.h: $(BUILD)/obj/bpf/%.bpf.o
 	@mkdir -p $(@D)

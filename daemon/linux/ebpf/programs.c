@@ -99,14 +99,16 @@ static int load_count(struct programs *programs)
     settings->xfrm =
         !programs->tapped &&
         libbpf_probe_bpf_helper(BPF_PROG_TYPE_SCHED_CLS, BPF_FUNC_skb_get_xfrm_state, NULL) > 0;
-    error = try_count(programs);
-    /* A processor that needs its loads aligned must have the headers copied. */
-    if (error && settings->direct) {
-        settings->direct = false;
-        error = try_count(programs);
+    while ((error = try_count(programs))) {
+        /* libbpf 1.1 takes a newer kernel's refusal of that helper for a yes. And a processor that
+         * needs its loads aligned must have the headers copied. */
+        if (error == -EINVAL && settings->xfrm)
+            settings->xfrm = false;
+        else if (settings->direct)
+            settings->direct = false;
+        else
+            return error;
     }
-    if (error)
-        return error;
     programs->claims = object_map(programs->count, "claims");
     programs->transit = object_map(programs->count, "transit");
     programs->common =
