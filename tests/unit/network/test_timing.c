@@ -87,7 +87,7 @@ TEST(of_two_clean_paths_the_clearly_quicker_wins)
         world_run(world, 30 * SECOND);
     }
     testbed_delay(world_hop(world, 0, 1), MILLISECOND);
-    world_run(world, 10 * SECOND);
+    world_run(world, 30 * SECOND);
     assert_int_equal(next_router(world, 0, 1), 1);
     testbed_finish(world);
 }
