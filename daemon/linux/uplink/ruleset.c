@@ -19,6 +19,15 @@ struct pen {
     char unmarked[32];
 };
 
+static struct pen pen_for(const struct ruleset *ruleset, size_t index, FILE *out)
+{
+    struct pen pen = {ruleset,          ruleset->plans[index], out,
+                      family_at(index), index ? "ip6" : "ip",  ""};
+
+    snprintf(pen.unmarked, sizeof(pen.unmarked), "meta mark & %#x == 0", ruleset->mark_mask);
+    return pen;
+}
+
 static uint32_t uplink_mark(const struct ruleset *ruleset, uint32_t slot)
 {
     return mark_of(ruleset->mark_mask, MARK_FIRST_UPLINK + slot);
@@ -234,6 +243,25 @@ static void for_uplinks(const struct ruleset *ruleset, const char *field, const 
     }
 }
 
+/* When an uplink loses its route, its packets fall through to another until the daemon has made a
+ * new plan. Those of a strict rule must not leave. */
+static void write_strays(const struct ruleset *ruleset, FILE *out)
+{
+    fputs("chain strays {\n", out);
+    for (size_t i = 0; i < IP_FAMILIES * ruleset->rule_count; i++) {
+        const struct uplink_rule *rule = &ruleset->rules[i / IP_FAMILIES];
+        const struct pen pen = pen_for(ruleset, i % IP_FAMILIES, out);
+        if (!rule->strict || !applies(rule->match, pen.family))
+            continue;
+        write_match(&pen, rule->match);
+        for (size_t at = 0; at < rule->order_count; at++)
+            if (ruleset->interfaces[rule->order[at]])
+                fprintf(out, "oif != %u ", ruleset->interfaces[rule->order[at]]);
+        fputs("drop\n", out);
+    }
+    fputs("}\n", out);
+}
+
 /* The chains for a packet that is to take the uplink, and for one that is on it. */
 static void write_uplink(const struct ruleset *ruleset, uint32_t slot, FILE *out)
 {
@@ -241,7 +269,11 @@ static void write_uplink(const struct ruleset *ruleset, uint32_t slot, FILE *out
 
     fprintf(out, "chain via_%u {\n", slot);
     set_mark(ruleset, "meta", uplink_mark(ruleset, slot), out);
-    fprintf(out, "\n}\nchain on_%u {\nct mark & %#x == 0 meta mark & %#x != %#x ", slot, mask, mask,
+    fprintf(out, "\n}\nchain on_%u {\n", slot);
+    for (uint32_t other = 0; other < UPLINK_MAX; other++)
+        if (other != slot && ruleset->interfaces[other])
+            fprintf(out, "meta mark & %#x == %#x jump strays\n", mask, uplink_mark(ruleset, other));
+    fprintf(out, "ct mark & %#x == 0 meta mark & %#x != %#x ", mask, mask,
             mark_of(mask, MARK_PROBE));
     set_mark(ruleset, "ct", uplink_mark(ruleset, slot), out);
     fputs("\n}\n", out);
@@ -309,14 +341,14 @@ void ruleset_write(const struct ruleset *ruleset, FILE *out)
     fputs("add table inet " RULESET_TABLE "\nflush table inet " RULESET_TABLE
           "\ntable inet " RULESET_TABLE " {\n",
           out);
+    write_strays(ruleset, out);
     for (uint32_t slot = 0; slot < UPLINK_MAX; slot++)
         if (ruleset->interfaces[slot])
             write_uplink(ruleset, slot, out);
     for (size_t i = 0; i < IP_FAMILIES; i++) {
-        struct pen pen = {ruleset, ruleset->plans[i], out, family_at(i), i ? "ip6" : "ip", ""};
+        const struct pen pen = pen_for(ruleset, i, out);
         if (!pen.plan)
             continue;
-        snprintf(pen.unmarked, sizeof(pen.unmarked), "meta mark & %#x == 0", ruleset->mark_mask);
         write_choice(&pen);
         write_own(&pen);
     }
