@@ -36,7 +36,8 @@ struct visit {
     struct link_memory *link;
 };
 
-#define FOR_EACH_STRIPE(i) _Pragma("unroll") for (__u32 i = 0; i < EBPF_STRIPES; i++)
+/* With `i` as its number. */
+#define FOR_EACH_STRIPE _Pragma("unroll") for (__u32 i = 0; i < EBPF_STRIPES; i++)
 
 /* The packets of the class have just been counted. */
 static __always_inline void note_sample(const struct visit *visit, __u32 class, __u32 fingerprint,
@@ -48,7 +49,7 @@ static __always_inline void note_sample(const struct visit *visit, __u32 class, 
 
     if (visit->direction == CLOGB_TX)
         sample = &link->departures[link->departed++ % EBPF_DEPARTURES];
-    FOR_EACH_STRIPE(i)
+    FOR_EACH_STRIPE
     {
         const struct totals *totals = &link->stripes[i][visit->direction];
 
@@ -191,10 +192,10 @@ static __always_inline void note_passage(const struct visit *visit, const struct
     for (__u32 word = 0; word < sizeof(struct totals) / sizeof(__u32); word++) {
         __u32 sum = 0;
 
-        FOR_EACH_STRIPE(i) sum += ((const __u32 *)&link->stripes[i][visit->direction])[word];
+        FOR_EACH_STRIPE sum += ((const __u32 *)&link->stripes[i][visit->direction])[word];
         ((volatile __u32 *)&passage->totals)[word] = sum;
     }
-    FOR_EACH_STRIPE(i) passed += visit->common->passed[i][link->interface % EBPF_INTERFACE_SLOTS];
+    FOR_EACH_STRIPE passed += visit->common->passed[i][link->interface % EBPF_INTERFACE_SLOTS];
     passage->passed = passed;
     passage->tag = mark->tag;
 }

@@ -1,6 +1,7 @@
 #include "paths/state.h"
 
 #include <stdio.h>
+#include <string.h>
 
 /* The gaps between computations grow with the network, so their share of the processor does not:
  * at 10,000 links, 50 ms for urgent news and 2.5 s for the rest. */
@@ -138,6 +139,7 @@ static void find_first_hops(struct paths *paths, uint32_t *hops, struct bitset *
     const struct spf_graph *graph = &paths->routes.graph;
     uint32_t self = paths->database.self;
 
+    memset(hops, 0xff, graph->routers * sizeof(*hops)); /* NONE */
     for (uint32_t at = graph->first_edge[self]; at < graph->first_edge[self + 1]; at++) {
         struct spf_edge edge = graph->edges[at];
         const struct peer *peer =

@@ -54,7 +54,7 @@ def simulate(flags: Flags, seeds: range) -> list[Run]:
 
 
 def excess(run: Run, case: Flags) -> float:
-    """Packets lost or late; where every path loses some, those beyond what perfect knowledge would."""
+    """Packets lost or late; where every path loses some, those beyond perfect knowledge's."""
     unavoidable = case[0] == "--topology" or case[1].startswith("steady")
     return run["missed"] - unavoidable * run["sent"] * run["limit_pct"] / 100
 

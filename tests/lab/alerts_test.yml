@@ -97,3 +97,23 @@ tests:
             exp_annotations:
               summary: a has no neighbour
               description: Run `clogbctl` there for the cause and the cure.
+
+  - name: an uplink that stays down fires after five minutes, and a router with no mesh is not alone
+    interval: 1m
+    input_series:
+      - series: clogb_uplink_up{instance="a", interface="wan", family="4"}
+        values: 1 1 0x8
+      - series: clogb_neighbours_up{instance="a"}
+        values: 0x10
+      - series: clogb_uplinks_only{instance="a"}
+        values: 1x10
+    alert_rule_test:
+      - {eval_time: 6m, alertname: ClogbUplinkDown, exp_alerts: []}
+      - {eval_time: 6m, alertname: ClogbNoNeighbours, exp_alerts: []}
+      - eval_time: 7m
+        alertname: ClogbUplinkDown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, interface: wan, family: "4"}
+            exp_annotations:
+              summary: wan of a is down for IPv4
+              description: Run `clogbctl uplinks` there for the diagnosis.

@@ -1,8 +1,9 @@
 """Questions that the tests of clogbd ask again and again."""
 import http.client
+import re
 from typing import Any
 
-from labkit import IPV4, Lab, Router, Stream, wait_until
+from labkit import IPV4, ROOT, Lab, Router, Stream, wait_until
 
 PROTOCOL = "203"
 METRIC = "4096"
@@ -76,3 +77,13 @@ def reload(router: Router, config: str) -> None:
     router.config_file.write_text(config)
     done = router.clogbctl("reload")
     assert done.returncode == 0, done.stderr
+
+
+def served_metrics(text: str) -> set[str]:
+    return set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE))
+
+
+def documented_metrics(uplinks: bool) -> set[str]:
+    page = ROOT / "docs/monitoring.md"
+    return {name for name in re.findall(r"`(clogb_\w+)`", page.read_text())
+            if uplinks or not name.startswith("clogb_uplink_")}

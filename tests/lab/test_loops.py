@@ -6,7 +6,7 @@ import pytest
 
 from counters_rig import send_udp
 from daemon_checks import ALL_WIRES, METRIC, PROTOCOL, follow, our_routes
-from labkit import IPV4, IPV6, TEST_PORT, Stream, wait_until
+from labkit import IPV4, IPV6, Stream, wait_until
 
 
 def refused(router):
@@ -81,7 +81,7 @@ def test_the_router_is_not_blamed_for_an_unreachable_route(lab):
     b.start()
     wait_until(lambda: len(b.ctl("routes")["routes"]) == 5 and a.link("to1").get("counted"),
                "its routes and counts")
-    b.block("forward", f"udp dport {TEST_PORT}")
+    b.ip("route add blackhole 10.2.0.0/16")
     before = a.link("to1")
     send_udp(a, "10.1.0.1", 20)
     send_udp(a, "10.2.0.1", 3)  # the default route's, which do count

@@ -5,6 +5,7 @@ import subprocess
 from urllib.parse import quote
 
 from daemon_checks import get
+from daemon_checks import documented_metrics, served_metrics
 from labkit import IPV6, ROOT, Stream, wait_until
 
 METRICS_PORT, PROMETHEUS_PORT = 9746, 9090
@@ -45,9 +46,9 @@ def test_prometheus_scrapes_a_lossy_link(lab):
 
     text = get(a, METRICS_PORT, "/metrics")
     a.run("promtool", "check", "metrics", stdin=text)
-    served = set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE))
-    assert served == set(re.findall(r"`(clogb_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
-    assert served >= set(re.findall(r"clogb_\w+", (ROOT / "config/alerts.yml").read_text()))
+    assert served_metrics(text) == documented_metrics(uplinks=False)
+    assert documented_metrics(uplinks=True) >= set(
+        re.findall(r"clogb_\w+", (ROOT / "config/alerts.yml").read_text()))
 
 
 def test_the_program_hears_of_a_route_change(lab):

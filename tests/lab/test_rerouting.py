@@ -59,7 +59,7 @@ def test_traffic_leaves_a_bad_hop(lab, fault, family, numbered, heals):
         follow(lab, stream, [a, d, c], family)
         assert stream.lost() > 0
         [route] = a.routes(c.prefix(family), family=family)
-        assert route["dev"] == "to3"
+        assert "to3" in [hop["dev"] for hop in route.get("nexthops", [route])]
         if not numbered:
             assert route["via"]["host"] == lab.between(a, d).ports[d].ipv6
         if heals:

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from daemon_checks import leaves_by, problems
+from daemon_checks import documented_metrics, leaves_by, problems, served_metrics
 from labkit import IPV4, wait_until
 from uplink_site import (BALANCE, DNS_PORT, FAILOVER, HOST, OTHER_PORT, PROBE, SERVER, SERVER6,
                          Site, ask)
@@ -71,8 +71,9 @@ def test_an_unreached_prefix_goes_round(site):
     assert site.router.ctl("why", SERVER)["uplink"] == "wan-a"
     with site.connect("127.0.0.1", 9746, origin=site.router) as scrape:
         scrape.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
-        assert 'clogb_uplink_unreached_prefixes{interface="wan-a",family="4"} 1' \
-            in scrape.makefile().read()
+        text = scrape.makefile().read()
+    assert 'clogb_uplink_unreached_prefixes{interface="wan-a",family="4"} 1' in text
+    assert served_metrics(text) == documented_metrics(uplinks=True)
 
 
 def test_a_server_that_only_repeats_itself_keeps_no_connection_alive(site):
@@ -221,6 +222,15 @@ def test_rules_pin_and_fall_back_unless_strict(site):
     site.router.ip("link set wan-b down")
     site.wait_via("a", SERVER6)
     assert choices()[:5] == ["", "a", "a", "a", "a"]
+
+
+def test_a_strict_rule_holds_while_the_daemon_is_away(site):
+    site.start(f"{FAILOVER}[rule guest]\nport = {OTHER_PORT}\nuse = wan-b\nstrict = yes\n"
+               "[rule bank]\nto = 198.18.70.0/24\nuse = wan-b\n")
+    assert [site.via(port=OTHER_PORT), site.via("198.18.70.1")] == ["b", "b"]
+    site.router.stop(signal.SIGKILL)
+    site.router.ip("link set wan-b down")
+    assert [site.via(port=OTHER_PORT), site.via("198.18.70.1")] == ["", "a"]
 
 
 def test_a_sticky_host_keeps_its_uplink_until_that_fails(site):
