@@ -204,7 +204,7 @@ static void counts_cross_the_wire_and_the_old_form_is_read(void **state)
     const size_t old_size = 14;
     uint8_t bytes[64];
     struct writer writer = {bytes, bytes + sizeof(bytes), false};
-    struct wire_counts read;
+    struct wire_counts read = {0};
 
     (void)state;
     wire_put_counts(&writer, &counts);

@@ -97,8 +97,8 @@ TEST(bad_records_are_refused_and_unknown_ones_passed_over)
         {RECORD_LINK, .origin = 1, .peer = 2, .weight = 0},
         {RECORD_LINK, .origin = 1, .peer = 1, .weight = 1},
         {RECORD_ROUTER, .origin = 0},
-        {RECORD_PREFIX, .origin = 1, .prefix = {FROM, 8}},
-        {RECORD_PREFIX, .origin = 1, .prefix = {FROM, 33}},
+        {RECORD_PREFIX, .origin = 1, .prefix = {.address = FROM, .length = 8}},
+        {RECORD_PREFIX, .origin = 1, .prefix = {.address = FROM, .length = 33}},
     };
     const uint8_t unknown[] = {63, 10, 0, 0, 0, 1, 0, 0, 0, 1, 0xaa, 0xbb};
     struct reader reader = {unknown, unknown + sizeof(unknown), false};

@@ -265,7 +265,8 @@ TEST(limits_bound_memory_and_logging)
     for (uint32_t i = 1; i <= MESH_MAX_PREFIXES + 1000; i++) {
         struct wire_record link = {RECORD_LINK, .origin = 1 + i % 300, .peer = 400 + i / 300,
                                    .weight = 1};
-        struct wire_record prefix = {RECORD_PREFIX, .origin = 1, .prefix = {{IP_V4, {11}}, 32}};
+        struct wire_record prefix = {RECORD_PREFIX, .origin = 1,
+                                     .prefix = {.address = {IP_V4, {11}}, .length = 32}};
         memcpy(prefix.prefix.address.bytes + 1,
                (uint8_t[]){(uint8_t)i, (uint8_t)(i >> 8), (uint8_t)(i >> 16)}, 3);
         hear_record(mesh, &link);
