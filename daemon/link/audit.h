@@ -18,6 +18,7 @@ struct audit {
     struct outcomes traffic, probes;
     uint32_t unclaimed_from, unclaimed;
     uint64_t from_us;
+    double strangers, strangers_s; /* unclaimed packets in so much time without loss, both fading */
     /* Sent less received: in all, and at the start of this round. */
     double balance, balance_then, round_sent;
     uint64_t round_us;

@@ -190,6 +190,28 @@ static void others_packets_do_not_excuse_real_loss(void **state)
     assert_int_equal(bench->meter.audit.finding, AUDIT_SOUND);
 }
 
+static void others_packets_that_match_the_loss_do_not_excuse_it(void **state)
+{
+    struct bench *bench = *state;
+
+    run(bench, 50, (struct conditions){.strangers_per_report = 4});
+    for (int i = 0; i < 200; i++) {
+        run(bench, 1, (struct conditions){.loss = 0.2, .strangers_per_report = 4});
+        assert_int_equal(bench->meter.audit.finding, AUDIT_SOUND);
+    }
+}
+
+static void loss_that_never_reaches_the_device_brings_the_counts_back(void **state)
+{
+    struct bench *bench = *state;
+
+    run(bench, 10, (struct conditions){0});
+    run(bench, 5, (struct conditions){.loss = 0.5, .bypasses = true});
+    assert_int_equal(bench->meter.audit.finding, AUDIT_BYPASSED);
+    run(bench, 10, (struct conditions){.loss = 0.5, .strangers_per_report = 1});
+    assert_true(bench->reading.counted);
+}
+
 static void a_lasting_surplus_sets_the_counts_aside(void **state)
 {
     struct bench *bench = *state;
@@ -234,6 +256,8 @@ int main(void)
         ON_BENCH(a_router_that_names_no_witness_is_read_by_its_totals),
         ON_BENCH(packets_that_reach_the_device_uncounted_set_the_counts_aside),
         ON_BENCH(others_packets_do_not_excuse_real_loss),
+        ON_BENCH(others_packets_that_match_the_loss_do_not_excuse_it),
+        ON_BENCH(loss_that_never_reaches_the_device_brings_the_counts_back),
         ON_BENCH(a_lasting_surplus_sets_the_counts_aside),
         cmocka_unit_test(counts_cross_the_wire_and_the_old_form_is_read),
     };
