@@ -4,7 +4,8 @@ BUILD_PACKAGES := gcc libc6-dev make pkg-config clang llvm zlib1g-dev libbpf-dev
                   libbsd-dev libnetfilter-conntrack-dev libnftables-dev
 LAB_PACKAGES   := iproute2 nftables python3
 TEST_PACKAGES  := libcmocka-dev python3-pytest python3-pytest-xdist iperf3 ethtool iputils-ping \
-                  bird2 frr prometheus graphviz libcap2-bin systemd faketime busybox
+                  bird2 frr prometheus graphviz libcap2-bin systemd faketime busybox \
+                  git bpftool
 PYTHON := /usr/bin/python3
 JOBS   := -j$(shell nproc)
 

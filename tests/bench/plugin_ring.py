@@ -30,7 +30,9 @@ def trial(engine: str, plugin: bool, family: int, settings: str, seed: int) -> i
             daemon.start_plugin(settings)
 
     def prepare(stage: Stage) -> None:
-        wait_until(lambda: stage.net.path(0, 3, family) == SHORT_WAY, "the short way")
+        lab = stage.net.lab
+        wait_until(lambda: lab.path(lab.routers[0], lab.routers[3], family) == lab.routers[:4],
+                   "the short way")
 
     def fault(stage: Stage) -> None:
         if stage.path != SHORT_WAY:

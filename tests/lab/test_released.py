@@ -5,7 +5,7 @@ import pytest
 
 from daemon_checks import ALL_WIRES, follow, our_routes, wait_for_path, wait_for_problem
 from labkit import BUILD, IPV6, ROOT, Stream, Tally, wait_until
-from released import facts, history, library
+from released import facts, library
 from released.surveys import SURVEYS
 
 
@@ -33,14 +33,6 @@ def test_signatures_layouts_and_constants_stay(tmp_path, header):
     subprocess.run([*library.COMPILE, "-I", ROOT / "include", "-o", tmp_path / "comparison",
                     "-xc", "-", "-xnone", BUILD / "libclogb.a", "-lm"], text=True, check=True,
                    input=library.comparison(header))
-
-
-@pytest.fixture
-def old_build():
-    try:
-        return history.build()
-    except history.NoHistory as why:
-        pytest.skip(f"the released daemon is built from git history, and there is none: {why}")
 
 
 @pytest.mark.parametrize("first_old", [0, 1], ids=["new-sees-the-fault", "old-sees-the-fault"])

@@ -9,7 +9,6 @@ import pytest
 from daemon_checks import (ALL_WIRES, assert_delivers, leaves_by, links_up, problems, reload,
                            wait_for_log, wait_for_path, wait_for_problem)
 from labkit import IPV4, IPV6, Stream, Tally, wait_until
-from released import history
 
 OUTSIDE = "192.0.2.1"
 GATEWAY = f"[router]\nannounce = {OUTSIDE}\n{ALL_WIRES}"
@@ -21,13 +20,6 @@ def wait_for_paths(lab, four, six):
                    and lab.path(path[-1], path[0], family) == path[::-1]
                    for family, path in ((IPV4, four), (IPV6, six)))
     wait_until(taken, f"IPv4 along {four} and IPv6 along {six}")
-
-
-def released_build():
-    try:
-        return history.build()
-    except history.NoHistory as why:
-        pytest.skip(f"the released daemon is built from git history, and there is none: {why}")
 
 
 def test_each_family_takes_only_what_carries_it(lab):
@@ -49,9 +41,9 @@ def test_each_family_takes_only_what_carries_it(lab):
     assert tally.read()["looped_packets"] == 0
 
 
-def test_ipv6_goes_round_a_released_router_without_it_and_through_another(lab):
+def test_ipv6_goes_round_a_released_router_without_it_and_through_another(lab, old_build):
     a, b, c, d, e = lab.ring(5)
-    b.build = e.build = released_build()
+    b.build = e.build = old_build
     b.set_sysctls({"ipv6/conf/all/disable_ipv6": 1})
     b.start("--announce", b.prefix(), announce=False)
     lab.start()
