@@ -5,6 +5,7 @@
 #include "clogbd/forwarding.h"
 #include "clogbd/identity.h"
 #include "clogbd/notify.h"
+#include "clogbd/priming.h"
 #include "clogbd/problems.h"
 #include "clogbd/radios.h"
 #include "clogbd/stop.h"
@@ -25,13 +26,14 @@
 enum {
     TICK_US = SECOND / 2, /* for chores, which ride on a wake-up for packets if they can */
     TICK_SLACK_US = SECOND / 2,
+    PRIMING_GAP_US = SECOND, /* after news of a neighbour, so that one round serves many */
     STOPPING_POLL_US = 20000,
 };
 
 struct daemon {
     const struct flags *flags;
     struct config *config;
-    uint64_t started_us, tick_us;
+    uint64_t started_us, tick_us, priming_us;
     int claim;
     struct udp *udp;
     struct loop *loop;
@@ -174,6 +176,8 @@ static void on_event(void *context, const struct mesh_event *event)
         log_warning("%s", event->text);
     else if (config_has_mesh(daemon->config))
         log_info("%s", event->text);
+    if (event->kind == MESH_EVENT_NEIGHBOUR)
+        daemon->priming_us = min_u64(daemon->priming_us, process_now_us() + PRIMING_GAP_US);
     if (event->kind == MESH_EVENT_SETTLED)
         routing_settle(daemon->routing);
     if (event->kind == MESH_EVENT_CLONE && identity_cloned(daemon->identity, event))
@@ -499,6 +503,8 @@ static void do_chores(struct daemon *daemon, uint64_t now_us)
     }
     interfaces_review(daemon->interfaces, daemon->mesh, now_us);
     interfaces_tick(daemon->interfaces, now_us);
+    if (now_us >= daemon->priming_us && config_mode(daemon->config) == MESH_ROUTING)
+        daemon->priming_us = priming_run(daemon->devices, daemon->mesh, now_us);
     radios_tick(&daemon->radios, daemon->devices, daemon->mesh);
     asymmetry_tick(&daemon->asymmetry, daemon->mesh, counters_refused(daemon->counters), now_us);
     routing_tick(daemon->routing, daemon->mesh, now_us);

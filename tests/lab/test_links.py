@@ -215,3 +215,13 @@ def test_filters(lab):
     wait_until(lambda: set(our_routes(a)) == {"10.1.0.0/16", "10.2.3.0/24"}, "the accepted routes")
     reload(a, ALL_WIRES + "[filter]\nreject = 10.0.0.0/8\n")
     wait_until(lambda: set(our_routes(a)) == {b.address()}, "the other routes")
+
+
+def test_next_hops_are_resolved_before_any_traffic_and_static_ones_stay(lab):
+    a, b, c = lab.line(3)
+    left, right = lab.between(a, b).ports[a].ipv4, lab.between(b, c).ports[c].ipv4
+    b.ip(f"neigh add {left} lladdr 02:00:00:00:00:01 dev to0 nud permanent")
+    lab.start()
+    lab.converge()
+    wait_until(lambda: "lladdr" in b.ip(f"neigh show {right}"), "the next hop to be resolved")
+    assert "PERMANENT" in b.ip(f"neigh show {left}")
