@@ -18,8 +18,8 @@ static const double BUSY_PACKETS_PER_S = 20;
 static const double BULK_BITS_PER_S = 1.5e6;
 /* New connections overflow a queue in bursts that a mark can miss. A surge is a report with this
  * many packets and several times the usual load, and is given a few round trips to show its queue.
- */
-static const double SURGE_PACKETS = 10, SURGE_RISE = 3, SURGE_LOSS = 0.9;
+ * However much a queue drops, it passes a few large packets. */
+static const double SURGE_PACKETS = 10, SURGE_RISE = 3, SURGE_LOSS = 0.9, SURGE_SURVIVORS = 2;
 static const uint64_t SURGE_US = 350 * MILLISECOND;
 /* A spell outlasts its queue by this long: TCP's saw empties it now and then. */
 static const uint64_t SPELL_GAP_US = 700 * MILLISECOND;
@@ -124,6 +124,11 @@ static bool is_within(uint64_t then_us, uint64_t span_us, uint64_t now_us)
     return then_us && now_us - then_us < span_us;
 }
 
+static bool is_contested(const struct congestion *congestion, uint64_t now_us)
+{
+    return is_within(congestion->contested_us, LATELY_US, now_us);
+}
+
 /* Whether the traffic has given no cause for a queue. */
 static bool is_steady(const struct congestion *congestion)
 {
@@ -141,12 +146,13 @@ static void follow_evenness(struct congestion *congestion, uint64_t now_us)
 }
 
 /* Whether the spell began under a stream that has not changed since. Connections that fill a known
- * width are even too. */
-static bool is_stream(const struct congestion *congestion)
+ * width are even too, and so is what another full link passes on. */
+static bool is_stream(const struct congestion *congestion, uint64_t now_us)
 {
     double width = congestion->capacity_bits_per_s;
 
-    return congestion->even_us + EVEN_US <= congestion->spell_us &&
+    return !is_contested(congestion, now_us) &&
+           congestion->even_us + EVEN_US <= congestion->spell_us &&
            (width == 0 || congestion->bits_per_s > (1 + 2 * EVEN_SHARE) * width) &&
            !is_within(congestion->full_us, LATELY_US, congestion->spell_us);
 }
@@ -160,7 +166,7 @@ static bool has_fallen(const struct congestion *congestion, uint64_t now_us)
         now_us - congestion->spell_us > FALL_US)
         return false;
     if (is_within(congestion->fallen_us, SAME_TRAFFIC_US, congestion->spell_us))
-        return loss > UNHEEDED_LOSS;
+        return loss > UNHEEDED_LOSS && !is_contested(congestion, now_us);
     return is_steady(congestion) && congestion->overflow_bits_per_s * (1 - loss) <
                                         (1 - FALL_LOSS) * congestion->calm_bits_per_s;
 }
@@ -173,7 +179,7 @@ static void begin_spell(struct congestion *congestion, bool leapt, uint64_t now_
     congestion->overflow = (struct outcomes){0};
     congestion->overflow_bits_per_s = congestion->bits_per_s;
     congestion->spell =
-        !is_bulk(congestion) || is_stream(congestion) || (leapt && is_steady(congestion))
+        !is_bulk(congestion) || is_stream(congestion, now_us) || (leapt && is_steady(congestion))
             ? SPELL_DELAY
             : SPELL_LOAD;
 }
@@ -189,7 +195,7 @@ static void follow_spell(struct congestion *congestion, const struct reading *re
         (OVERFLOW_MEMORY_S + span_s);
 
     double loss = loss_of(congestion->overflow);
-    if (loss < UNHEEDED_LOSS)
+    if (loss < UNHEEDED_LOSS || is_contested(congestion, now_us))
         congestion->coping_us = now_us;
     if (!is_bulk(congestion))
         return;
@@ -201,7 +207,7 @@ static void follow_spell(struct congestion *congestion, const struct reading *re
         congestion->spell = SPELL_OVERLOAD;
         congestion->worst_loss = loss;
         congestion->fallen_us = now_us;
-    } else if (congestion->spell == SPELL_DELAY && is_stream(congestion)) {
+    } else if (congestion->spell == SPELL_DELAY && is_stream(congestion, now_us)) {
         return;
     } else if (congestion->bits_per_s > RISEN * calm || congestion->bits_per_s < FALLEN * calm ||
                (loss > 0 && now_us - congestion->spell_us > FALL_US)) {
@@ -254,14 +260,15 @@ static void update_capacity(struct congestion *congestion, const struct reading 
 static void update_surge(struct congestion *congestion, const struct reading *reading,
                          uint64_t now_us)
 {
-    struct outcomes traffic = traffic_of(reading);
+    struct outcomes traffic = traffic_of(reading), large = reading->streams[STREAM_LARGE_TRAFFIC];
 
     if (traffic.sent >= SURGE_PACKETS && is_bulk(congestion) &&
         8 * reading->bytes > SURGE_RISE * congestion->usual_bits_per_s * span_of(reading) &&
         !is_within(congestion->surge_us, LATELY_US, now_us))
         congestion->surge_us = now_us;
-    congestion->surging = is_within(congestion->surge_us, SURGE_US, now_us) &&
-                          congestion->spell != SPELL_OVERLOAD && loss_of(traffic) < SURGE_LOSS;
+    congestion->surging =
+        is_within(congestion->surge_us, SURGE_US, now_us) && congestion->spell != SPELL_OVERLOAD &&
+        (loss_of(traffic) < SURGE_LOSS || large.sent - large.lost >= SURGE_SURVIVORS);
 }
 
 void congestion_update(struct congestion *congestion, const struct reading *reading,

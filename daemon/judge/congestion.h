@@ -18,6 +18,10 @@ enum spell {
 };
 
 struct congestion {
+    /* When its owner last found other ways loaded too. Blaming this link would then only send all
+     * its load to them and back, however much the senders lose. */
+    uint64_t contested_us;
+
     double packets_per_s, bits_per_s;
     double surge_packets_per_s; /* the same, or the last report's if that is more */
     double usual_bits_per_s;    /* over the last seconds */

@@ -21,9 +21,10 @@ static const uint64_t SWEEP_US = MINUTE, CROWDED_SWEEP_US = SECOND, LONGEST_SLEE
  * often than this. It goes again if that loss has doubled or halved, by a point at least. */
 static const uint64_t TELL_AFTER_US = SECOND, TELL_GAP_US = 5 * SECOND;
 static const double RETELL_LOSS = 0.01;
-/* A full queue drops marks in runs, which must not be taken for silence. Near one, any queue
- * may fill between two reports, and neighbours pause while their kernels take new shares. */
-static const double FULL_QUEUE_MARK_LOSS = 0.25, NEAR_FULL_MARK_LOSS = 0.1;
+/* A full queue drops marks in runs, and more of them than of the packets that keep it full. That is
+ * no silence. Near one, any queue may fill between two reports, and neighbours pause while their
+ * kernels take new shares. */
+static const double FULL_QUEUE_MARK_LOSS = 0.25, MOST_MARK_LOSS = 0.7, NEAR_FULL_MARK_LOSS = 0.1;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
@@ -386,14 +387,18 @@ static void set_clock(struct mesh *mesh, uint64_t now_us)
 static void allow_for_load(const struct mesh *mesh, struct neighbour *neighbour)
 {
     const struct congestion *congestion = &neighbour->subject.congestion;
+    const struct link_load ours = congestion_load(congestion, 0);
+    const struct link_load theirs = load_from(&mesh->paths, &neighbour->peer);
     struct link *link = &neighbour->link;
+    double mark_loss = 0;
 
-    link->meter.crowded = congestion->full || congestion_explains(congestion, true) ||
-                          load_is_full_from(&mesh->paths, &neighbour->peer);
+    link->meter.crowded = ours.full || congestion_explains(congestion, true) || theirs.full;
     if (link->meter.crowded)
-        link->hints.probe_loss = fmax(link->hints.probe_loss, FULL_QUEUE_MARK_LOSS);
-    else if (load_is_full_nearby(&mesh->paths))
-        link->hints.probe_loss = fmax(link->hints.probe_loss, NEAR_FULL_MARK_LOSS);
+        mark_loss =
+            fmin(FULL_QUEUE_MARK_LOSS + fmax(ours.pressure, theirs.pressure), MOST_MARK_LOSS);
+    else if (load_is_full_nearby(&mesh->paths, NULL))
+        mark_loss = NEAR_FULL_MARK_LOSS;
+    link->hints.probe_loss = fmax(link->hints.probe_loss, mark_loss);
 }
 
 static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
@@ -408,6 +413,8 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
         neighbour->subject.timing.least_round_trip_us = link->meter.least_rtt_us;
         neighbour->subject.timing.reverse_bits_per_s = link->meter.reverse_bits_per_s;
         neighbour->subject.timing.late_us = mesh->station.settings.late_ms * MILLISECOND;
+        if (load_is_contested(&mesh->paths, &neighbour->peer))
+            neighbour->subject.congestion.contested_us = mesh->station.now_us;
         judge_read(&mesh->judge, &neighbour->subject, reading, mesh->station.now_us);
         link->hints = judge_hints(&neighbour->subject);
         allow_for_load(mesh, neighbour);

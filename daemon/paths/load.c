@@ -53,25 +53,38 @@ static bool is_near(const struct spf_tree *tree, uint32_t router)
     return router == NONE;
 }
 
-bool load_is_full_nearby(const struct paths *paths)
+static bool is_ours_to(const struct database *database, const struct record *record,
+                       const struct peer *peer)
+{
+    return peer && record_origin(record) == database->self &&
+           router_at(database, record_subject(record))->id == peer->router_id;
+}
+
+bool load_is_full_nearby(const struct paths *paths, const struct peer *but)
 {
     const struct database *database = &paths->database;
 
     for (uint32_t slot = 0; (slot = bitset_next(&database->full, slot)) != NONE; slot++) {
-        if (is_near(&paths->routes.tree, record_origin(record_at(database, slot))))
+        const struct record *record = record_at(database, slot);
+        if (!is_ours_to(database, record, but) &&
+            is_near(&paths->routes.tree, record_origin(record)))
             return true;
     }
     return false;
 }
 
-bool load_is_full_from(const struct paths *paths, const struct peer *peer)
+struct link_load load_from(const struct paths *paths, const struct peer *peer)
 {
     const struct database *database = &paths->database;
+    uint32_t slot =
+        database->full.members
+            ? database_find_link(database, table_find(&database->routers, peer->router_id),
+                                 database->self)
+            : NONE;
 
-    return database->full.members &&
-           bitset_has(&database->full,
-                      database_find_link(database, table_find(&database->routers, peer->router_id),
-                                         database->self));
+    return slot != NONE && bitset_has(&database->full, slot)
+               ? load_read(&record_at(database, slot)->load)
+               : (struct link_load){0};
 }
 
 /* With `alone`, it must also be the only full link around: another shows that load is shared. */
@@ -82,9 +95,8 @@ static bool is_narrow(const struct paths *paths, const struct peer *peer, uint8_
     for (uint32_t slot = 0; (slot = bitset_next(&paths->database.measured, slot)) != NONE; slot++) {
         const struct record *record = record_at(database, slot);
         bool alike = record->load.width && record->load.width < width + NARROW_STEPS;
-        bool same = record_origin(record) == database->self &&
-                    router_at(database, record_subject(record))->id == peer->router_id;
-        if (!same && (alike || (alone && record->load.flags & LOAD_FULL)) &&
+        if (!is_ours_to(database, record, peer) &&
+            (alike || (alone && record->load.flags & LOAD_FULL)) &&
             is_near(&paths->routes.tree, record_origin(record)))
             return false;
     }
@@ -101,6 +113,22 @@ static bool has_full_twin(const struct paths *paths, const struct peer *peer)
             return true;
     }
     return false;
+}
+
+static bool is_shared(const struct order *order, const struct peer *peer)
+{
+    for (uint32_t slot = 0; slot < order->splits.slots; slot++) {
+        const struct split *split = (const struct split *)order->splits.items + slot;
+        if (split->id && split->count > 1 && split_share(split, peer->number))
+            return true;
+    }
+    return false;
+}
+
+bool load_is_contested(const struct paths *paths, const struct peer *peer)
+{
+    return load_is_full_nearby(paths, peer) || is_shared(&paths->order, peer) ||
+           has_full_twin(paths, peer);
 }
 
 static uint16_t surcharge(const struct paths *paths, const struct peer *peer, uint8_t width)

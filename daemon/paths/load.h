@@ -16,10 +16,12 @@ uint64_t load_gap_us(const struct database *database);
 
 /* Takes the latest of one of our links. Issues its record again if that is news. */
 void load_review(struct paths *paths, struct peer *peer, struct link_load load);
-/* Whether any link within a few hops is full. */
-bool load_is_full_nearby(const struct paths *paths);
-/* Whether the neighbour says that its link to us is full. */
-bool load_is_full_from(const struct paths *paths, const struct peer *peer);
+/* Whether any link within a few hops is full, but ours to that neighbour, which may be NULL. */
+bool load_is_full_nearby(const struct paths *paths, const struct peer *but);
+/* Whether load that left this link would meet more: others are full, or it is shared already. */
+bool load_is_contested(const struct paths *paths, const struct peer *peer);
+/* What the neighbour says of its link to us, if that is full; else all zero. */
+struct link_load load_from(const struct paths *paths, const struct peer *peer);
 struct link_load load_read(const struct wire_load *told);
 
 #endif

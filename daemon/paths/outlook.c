@@ -12,8 +12,9 @@ void lookout_free(struct lookout *lookout)
     bitset_clear(&lookout->avoid);
 }
 
-static void add_link(struct outlook *outlook, uint32_t weight, const struct wire_load *told,
-                     struct link_load load)
+/* `number` tells it from most other links. */
+static void add_link(struct outlook *outlook, uint32_t number, uint32_t weight,
+                     const struct wire_load *told, struct link_load load)
 {
     outlook->hops++;
     outlook->weight += weight;
@@ -21,8 +22,10 @@ static void add_link(struct outlook *outlook, uint32_t weight, const struct wire
     outlook->holding |= told->flags & LOAD_HOLDING;
     outlook->full |= load.full;
     outlook->pressure += load.pressure;
-    if (load.full)
-        outlook->crowd = fmax(outlook->crowd, load.bits_per_s);
+    if (load.full) {
+        outlook->crowd = fmax(outlook->crowd, fmin(load.bits_per_s, load.width_bits_per_s));
+        outlook->bottlenecks |= UINT64_C(1) << number % 64;
+    }
     if (load.width_bits_per_s > 0) {
         outlook->width = fmin(outlook->width, load.width_bits_per_s);
         outlook->room = fmin(outlook->room, USABLE * load.width_bits_per_s - load.bits_per_s);
@@ -45,13 +48,14 @@ static struct outlook follow(const struct paths *paths, const struct peer *peer,
         if (router == database->self || tree->nodes[router].parent == NONE)
             return outlook;
         const struct record *record = record_at(database, tree->nodes[router].record);
-        add_link(&outlook, record->weight, &record->load, load_read(&record->load));
+        add_link(&outlook, tree->nodes[router].record, record->weight, &record->load,
+                 load_read(&record->load));
         /* A link that tells nothing is idle, unless a router of the first release may be why. */
         if (record->load.flags || database->released == NONE)
             outlook.least = fmin(outlook.least, load_read(&record->load).bits_per_s);
     }
-    add_link(&outlook, peer->is.weight, &(struct wire_load){.surcharge = peer->load.told.surcharge},
-             peer->load.latest);
+    add_link(&outlook, ~peer->number, peer->is.weight,
+             &(struct wire_load){.surcharge = peer->load.told.surcharge}, peer->load.latest);
     outlook.link = peer->number;
     return outlook;
 }

@@ -14,13 +14,14 @@ struct outlook {
     uint32_t link; /* ours; NONE if the way comes back through us, or does not arrive */
     uint32_t hops;
     double weight;
-    double harm;        /* its weight without the hops and surcharges: loss, delay and cost */
-    bool full, holding; /* some link is; some router is keeping to a farther gateway */
-    double pressure;    /* the sum of its links' */
-    double fill;        /* the greatest share of a known width that is in use */
+    double harm;          /* its weight without the hops and surcharges: loss, delay and cost */
+    bool full, holding;   /* some link is; some router is keeping to a farther gateway */
+    uint64_t bottlenecks; /* a bit for each full link, which a few may share */
+    double pressure;      /* the sum of its links' */
+    double fill;          /* the greatest share of a known width that is in use */
     /* In bits a second. The first two are infinite while no width is known. */
     double width, room;
-    double least, crowd; /* the load of the emptiest link, and of the busiest full one */
+    double least, crowd; /* the load of the emptiest link; the most that a full one carries */
 };
 
 struct lookout {

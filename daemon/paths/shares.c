@@ -40,8 +40,12 @@ static void consider(struct paths *paths, struct survey *survey, uint32_t slot, 
     if (!all)
         return;
     survey->prospects = all;
-    all[survey->count++] = (struct prospect){
-        .target = slot, .router = router, .prefix = prefix, .best = best, .newcomer.link = NONE};
+    all[survey->count++] = (struct prospect){.target = slot,
+                                             .router = router,
+                                             .prefix = prefix,
+                                             .best = best,
+                                             .newcomer.link = NONE,
+                                             .sibling.link = NONE};
 }
 
 static void gather(struct paths *paths, struct survey *survey)

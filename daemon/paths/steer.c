@@ -62,11 +62,19 @@ static double rank(const struct offer *offer)
 
 void steer_offer(struct prospect *prospect, const struct split *split, const struct offer *offer)
 {
-    if (offer->link == prospect->best.link || split_share(split, offer->link))
+    if (offer->link == prospect->best.link || split_share(split, offer->link)) {
         prospect->offers[prospect->count++] = *offer;
-    else if (has_room(prospect, offer) && offer->link != split->pacing.refused &&
-             (prospect->newcomer.link == NONE || rank(offer) < rank(&prospect->newcomer)))
-        prospect->newcomer = *offer;
+    } else if (offer->link == split->pacing.refused) {
+        return;
+    } else if (has_room(prospect, offer)) {
+        if (prospect->newcomer.link == NONE || rank(offer) < rank(&prospect->newcomer))
+            prospect->newcomer = *offer;
+    } else if (!is_detour(prospect, &offer->usual) &&
+               offer->usual.harm - prospect->best.harm <= ALIKE &&
+               (prospect->sibling.link == NONE ||
+                offer->usual.pressure < prospect->sibling.usual.pressure)) {
+        prospect->sibling = *offer;
+    }
 }
 
 static const struct offer *offer_of(const struct prospect *prospect, uint32_t link)
@@ -141,6 +149,23 @@ static struct move overflow(const struct prospect *prospect, const struct split 
             move.amount =
                 (uint32_t)ceil(share * (isfinite(to->open.room) ? clamp(part, 0, 0.5) : 0.5));
         }
+    }
+    return move;
+}
+
+/* With no room anywhere, connections that are spread take up whatever others leave. A way through
+ * the same full links would add nothing. */
+static struct move spread(const struct prospect *prospect, const struct split *split)
+{
+    const struct offer *to = &prospect->sibling;
+    struct move move = {.cause = "all paths are busy"};
+
+    for (const struct offer *from = prospect->offers;
+         from < prospect->offers + prospect->count && to->link != NONE; from++) {
+        uint32_t half = share_of(prospect, split, from) / 2;
+        if (half > move.amount && from->usual.least > 0 &&
+            from->usual.bottlenecks & ~to->usual.bottlenecks && is_worth(&from->usual, &to->usual))
+            move = (struct move){from, to, half, move.cause};
     }
     return move;
 }
@@ -303,6 +328,8 @@ void steer(struct paths *paths, const struct prospect *prospect)
     uint64_t quiet_us = paths->now_us - pacing->busy_us;
     if (paths->now_us >= pacing->due_us && target->installed == target->wanted) {
         struct move move = overflow(prospect, split);
+        if (!move.to)
+            move = spread(prospect, split);
         if (!move.to && is_informed(paths, split))
             move = relief(prospect, split);
         if (move.to && paths->now_us - pacing->moved_us >= delay_us(prospect, &move))

@@ -11,19 +11,26 @@ enum {
     FLOWS = 32,
 };
 
-static struct carried carry(const char *name, enum routing routing, double whole_s)
+/* With 0 connections, the scenario has its own number. */
+static struct carried carry_as(const struct contest contest, const char *name, uint32_t connections,
+                               double whole_s)
 {
-    const struct contest contest = {.routing = routing, .seed = 1};
     struct carried carried;
     struct demand demand;
 
     assert_true(sodium_init() >= 0);
     load_scenario_find(name)->make(&demand, contest.seed);
     demand.seconds = whole_s;
+    demand.connections = connections ? connections : demand.connections;
     contest_run(&contest, &demand, &carried);
     demand_free(&demand);
     assert_between(carried.loops, 0, 0);
     return carried;
+}
+
+static struct carried carry(const char *name, enum routing routing, double whole_s)
+{
+    return carry_as((struct contest){.routing = routing, .seed = 1}, name, 0, whole_s);
 }
 
 TEST(connections_fill_every_path_and_come_to_rest)
@@ -47,6 +54,23 @@ TEST(a_crowd_carries_half_as_much_again_as_on_single_paths)
 
     assert_between(shared.mbit, 1.5 * carry("crowd", ROUTING_STATIC, 10).mbit, ANY);
     assert_between(shared.changes, 0, 20);
+}
+
+TEST(where_every_link_overflows_no_link_is_blamed)
+{
+    struct carried shared = carry_as((struct contest){ROUTING_SHARES, 6, NULL}, "throng", 0, 16);
+    struct carried fixed = carry_as((struct contest){ROUTING_ECMP, 6, NULL}, "throng", 0, 16);
+
+    assert_between(shared.mbit, fixed.mbit, ANY);
+    assert_between(shared.late_moves, 0, 1);
+}
+
+TEST(very_many_connections_keep_their_detour)
+{
+    struct carried carried = carry_as((struct contest){ROUTING_SHARES, 2, NULL}, "longer", 200, 20);
+
+    assert_between(carried.mbit, 36, ANY);
+    assert_between(carried.late_moves, 0, 0);
 }
 
 TEST(load_that_does_not_back_off_is_shared)
@@ -151,6 +175,8 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(connections_fill_every_path_and_come_to_rest),
         cmocka_unit_test(a_crowd_carries_half_as_much_again_as_on_single_paths),
+        cmocka_unit_test(where_every_link_overflows_no_link_is_blamed),
+        cmocka_unit_test(very_many_connections_keep_their_detour),
         cmocka_unit_test(load_that_does_not_back_off_is_shared),
         cmocka_unit_test(nothing_moves_while_there_is_room_or_without_multipath),
         cmocka_unit_test(a_narrow_link_is_left_even_for_a_way_far_round),
