@@ -225,8 +225,9 @@ int clogb_routing_new(struct clogb_problem **out, size_t routers, const struct c
         (struct clogb_problem){&application, edge_count, edge_count, routers - 1, routers - 1};
     routing->router_count = routers;
     routing->target = 1;
-    routing->edges = (struct edge *)(routing->routers + routers);
-    routing->heap = (struct label *)(routing->edges + edge_count);
+    /* The edges come last, since on 32-bit processors they may end off a double's alignment. */
+    routing->heap = (struct label *)(routing->routers + routers);
+    routing->edges = (struct edge *)(routing->heap + edge_count + 1);
     link_edges(routing, edges, edge_count);
     *out = &routing->problem;
     return 0;
