@@ -1,10 +1,12 @@
 /* Our routes against the real kernel, each test in a network namespace of its own. */
 #include "linux/nexthops.h"
 #include "linux/route_monitor.h"
+#include "linux/rtnl.h"
 
 #include "../clogbd/unit.h"
 
 #include <event2/event.h>
+#include <linux/nexthop.h>
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 #include <sched.h>
@@ -363,13 +365,26 @@ static const char *objects(void)
     return shell("ip nexthop | grep -c 'proto 203' || true");
 }
 
+/* qemu-user passes on no request about next-hop objects. */
+static struct rig *start_sharing(void **state, const char *before)
+{
+    struct nl_sock *socket;
+
+    assert_int_equal(netlink_open(&socket, NULL), 0);
+    int result = netlink_request_dump(socket, RTM_GETNEXTHOP, AF_UNSPEC, sizeof(struct nhmsg));
+    nl_socket_free(socket);
+    if (result < 0)
+        skip();
+    return start(state, before);
+}
+
 static const char use_ports[] = "echo 1 | tee /proc/sys/net/ipv[46]/fib_multipath_hash_policy";
 static const char *const shared_prefixes[][2] = {{"10.1.0.0/16", "10.1.0.1"},
                                                  {"fd00::/48", "fd00::1"}};
 
 static void a_change_of_shares_moves_only_what_it_must(void **state)
 {
-    struct rig *rig = start(state, use_ports);
+    struct rig *rig = start_sharing(state, use_ports);
     char before[FLOWS + 1], after[FLOWS + 1];
 
     for (size_t i = 0; i < COUNT(shared_prefixes); i++) {
@@ -414,7 +429,7 @@ static void mends_its_groups_and_leaves_others(void **state)
          "proto 203"),
         "ip route del 10.1.0.0/16 2>&1 || ip route del fd00::/48",
     };
-    struct rig *rig = start(state, use_ports);
+    struct rig *rig = start_sharing(state, use_ports);
     char ways[FLOWS + 1];
 
     shell("ip nexthop add id 1 via fe80::9 dev v0");
@@ -434,7 +449,7 @@ static void mends_its_groups_and_leaves_others(void **state)
 
 static void takes_the_largest_alone_without_a_carrier(void **state)
 {
-    struct rig *rig = start(state, "true");
+    struct rig *rig = start_sharing(state, "true");
     const struct routes_status *status = routes_status(rig->routes);
 
     share(rig, "10.1.0.0/16", 40, 24, 0);
@@ -452,7 +467,7 @@ static void takes_the_largest_alone_without_a_carrier(void **state)
 
 static void inherits_groups_and_sweeps_the_rest(void **state)
 {
-    struct rig *rig = start(state, use_ports);
+    struct rig *rig = start_sharing(state, use_ports);
     char before[FLOWS + 1], after[FLOWS + 1];
 
     share(rig, "10.1.0.0/16", 8, 16, 40);
@@ -476,7 +491,7 @@ static void inherits_groups_and_sweeps_the_rest(void **state)
 
 static void falls_back_on_plain_groups(void **state)
 {
-    struct rig *rig = start(state, use_ports);
+    struct rig *rig = start_sharing(state, use_ports);
     char prefix[IP_TEXT_SIZE], ways[FLOWS + 1];
 
     for (int i = 0; i <= NEXTHOPS_MOST_RESILIENT; i++) {
