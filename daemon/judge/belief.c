@@ -13,6 +13,8 @@ static const double SUSPECT_CONTRAST = 12, SUSPECT_LOSSES = 2.5, CLEARING_PACKET
 static const double TESTING_LOAD = 0.25;
 /* So many lost with no traffic beside them show that probes meet the fault too. */
 static const double PROBES_SEE_FAULT = 3;
+/* A link is clean with so many probes in a row delivered, and less loss than this. */
+static const double CLEAN_PROBES = 16, CLEAN_LOSS = 0.05;
 /* After so many readings without counts, a retry could show nothing. */
 static const uint32_t MOST_UNCOUNTED = 8;
 /* The model learns to see as far ahead as it takes to move a route. */
@@ -88,6 +90,15 @@ static bool is_worse(struct clogb_record arm, struct clogb_record probes)
 static bool is_outage(const struct reading *reading)
 {
     return reading->streams[STREAM_PROBES].lost > fmax(reading->streams[STREAM_PROBES].sent / 2, 1);
+}
+
+/* Traffic leaves a link within a moment of its falling silent, so an outage of a clean link costs
+ * little however long it lasts. It is a failure that has ended, and no measure of the link's loss.
+ */
+static bool has_relapsed(const struct belief *belief, const struct reading *reading)
+{
+    return reading->after_silence && is_outage(reading) && belief->clean_probes >= CLEAN_PROBES &&
+           belief->loss < CLEAN_LOSS;
 }
 
 static void acquit_traffic(struct belief *belief, double now_s)
@@ -167,6 +178,13 @@ void belief_observe(struct belief *belief, const struct tuning *tuning,
                       ? traffic.sent > TESTING_LOAD * belief->suspect_packets_per_s * span_s
                       : traffic.sent > 0;
 
+    if (has_relapsed(belief, reading)) {
+        clogb_track_restart(&belief->arms[ARM_POOL], now_s, true);
+        belief->lesson.outcomes = outcomes_sum(belief->lesson.outcomes, all);
+        belief->clean_probes = 0;
+        return;
+    }
+    belief->clean_probes = probes.lost > 0 ? 0 : belief->clean_probes + probes.sent;
     if ((tested || traffic.lost != 0) && !is_outage(reading))
         observe_traffic(belief, tuning, traffic, congestion->surge_packets_per_s, now_s);
     else

@@ -22,7 +22,8 @@ struct belief {
     struct clogb_prediction prediction; /* the lowest arm's, */
     double loss, burstiness;            /* and its record */
     enum arm worst;
-    double probes; /* sent since the subject came up */
+    double probes;       /* sent since the subject came up */
+    double clean_probes; /* and since one was last lost */
     struct clogb_record probe_record;
     uint64_t start_us;
 

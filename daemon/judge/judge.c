@@ -6,6 +6,8 @@
 
 /* What is found this soon after the start was there before it. */
 static const uint64_t DISCOVERY_US = 10 * SECOND;
+/* A rise in delay that no jitter explains. */
+static const double SLOWED_US = 40000;
 
 static void learn(struct judge *judge, struct subject *subject, const struct reading *reading,
                   double late, uint64_t now_us)
@@ -76,6 +78,7 @@ struct hints judge_hints(const struct subject *subject)
         .probe_loss = belief_probe_loss(belief),
         .packets_per_s = subject->congestion.surge_packets_per_s,
         .loss = fmax(belief_probe_loss(belief), belief->worst == ARM_POOL ? belief->loss : 0),
+        .slowed = subject->timing.lasting_us > SLOWED_US,
         .suspect_traffic = belief->suspect[ARM_TRAFFIC],
         .suspect_full_probes = belief->suspect[ARM_FULL_PROBES]};
 }

@@ -44,10 +44,11 @@ struct reading {
     uint64_t held_us; /* a stall kept the first of these packets so much longer than the last */
     double bytes, not_forwarded, queue_drops;
     uint32_t backlog_bytes;
-    uint32_t delay_us; /* one way, plus the difference of the clocks, so it wraps */
-    bool counted;      /* else users' packets are unknown, not absent */
-    bool set_aside;    /* they are unknown because the counts have proved false */
-    bool timed;        /* the delay is known */
+    uint32_t delay_us;  /* one way, plus the difference of the clocks, so it wraps */
+    bool counted;       /* else users' packets are unknown, not absent */
+    bool set_aside;     /* they are unknown because the counts have proved false */
+    bool after_silence; /* the subject had been given up for silent */
+    bool timed;         /* the delay is known */
 };
 
 /* How full a link is. */
@@ -97,6 +98,7 @@ struct hints {
     double probe_loss, packets_per_s;
     double loss; /* of all that it carries, or of the probes if that is more */
     bool suspect_traffic, suspect_full_probes;
+    bool slowed; /* its delay has risen, and not by a passing stall */
 };
 
 enum {

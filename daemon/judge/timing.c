@@ -62,7 +62,9 @@ double timing_update(struct timing *timing, const struct reading *reading)
     }
     /* What a stall lets go of all at once says nothing of the packets that are sent now. */
     bool together = before_us - timing->excess_us > (double)reading->span_us / 2;
-    timing->rise_us = together ? 0 : fmax(fmin(timing->excess_us, before_us), 0);
+    double rise_us = together ? 0 : fmax(fmin(timing->excess_us, before_us), 0);
+    timing->lasting_us = fmin(rise_us, timing->rise_us);
+    timing->rise_us = rise_us;
     timing->lately_us = fmax(timing->lately_us * LATELY_S / (LATELY_S + span_s), timing->rise_us);
     if (!timing->late_us)
         return 0;
@@ -72,5 +74,5 @@ double timing_update(struct timing *timing, const struct reading *reading)
 
 void timing_skip(struct timing *timing)
 {
-    timing->excess_us = timing->rise_us = timing->lately_us = 0;
+    timing->excess_us = timing->rise_us = timing->lasting_us = timing->lately_us = 0;
 }

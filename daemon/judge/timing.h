@@ -15,10 +15,11 @@ struct timing {
 
     bool timed; /* to be cleared when the far clock is another */
     uint32_t usual_us, least_us;
-    double excess_us; /* of the last reading, above the usual */
-    double rise_us;   /* the same, as far as the reading before bears it out */
-    double lately_us; /* the highest rise of the last seconds */
-    double steady_us; /* one way, over the last seconds */
+    double excess_us;  /* of the last reading, above the usual */
+    double rise_us;    /* the same, as far as the reading before bears it out */
+    double lasting_us; /* what of that was there a reading earlier too */
+    double lately_us;  /* the highest rise of the last seconds */
+    double steady_us;  /* one way, over the last seconds */
 };
 
 /* Returns the share of the reading's packets that were too late. */

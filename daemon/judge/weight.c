@@ -25,6 +25,8 @@ static const double LEAST_WEIGHT = 5;
 static const double MOST_WEIGHT = 8 * WEIGHT_PER_NAT;
 /* A link that delivers this little, with this little hope, ranks below any backup. */
 static const double FAILED_MEAN = 0.01, FAILED_UPPER = 0.25;
+/* Of two silent links, one that has been so for this long has the less hope. */
+static const uint64_t LASTING_SILENCE_US = SECOND;
 
 /* A change is noise below some errors of the estimate, but never above this share of the weight. */
 static const double NOISE_ERRORS = 3;
@@ -94,7 +96,10 @@ static bool has_failed(const struct scales *scales)
 
 static uint32_t total_weight(const struct weight *weight, const struct scales *scales)
 {
-    return WEIGHT_HOP + weight->learned + scales->fixed + (weight->failed ? WEIGHT_FAILURE : 0);
+    bool lasting = weight->silent && scales->now_us - weight->changed_us > LASTING_SILENCE_US;
+
+    return WEIGHT_HOP + (lasting ? (uint32_t)MOST_WEIGHT : 0) + weight->learned + scales->fixed +
+           (weight->failed ? WEIGHT_FAILURE : 0);
 }
 
 static void publish(struct weight *weight, const struct scales *scales)

@@ -115,8 +115,10 @@ static bool read_report(struct station *station, struct link *link,
 
     if (!mark)
         return false;
-    /* A late word on a mark from before a silence does not show that the silence has ended. */
-    if (mark->time_us >= link->liveness.since_us)
+    /* Word of a mark from before a silence, or from long ago, does not show that it has ended. */
+    if (mark->time_us >= link->liveness.since_us &&
+        (!link->meter.silent ||
+         station->now_us - mark->time_us <= link->liveness.patience.answer.whole_us))
         liveness_step(link, LIVENESS_ANSWERED, station->now_us);
     if (!was_usable && link_is_usable(link))
         pace_start(station, link);
@@ -152,6 +154,7 @@ static void receive_mark(struct station *station, struct link *link, const struc
     }
 
     bool noted = snapshot_of(station, link, CLOGB_RX, header->seq, header->tag, &snapshot);
+    link->meter.silent = link->liveness.state == MESH_LINK_SILENT;
     meter_receive(&link->meter, header->seq, packet->pace.flags & PACE_FULL,
                   noted ? &snapshot : NULL, blind, station->now_us);
     news->reported = newest && packet->has[WIRE_REPORT] &&

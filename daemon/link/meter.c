@@ -7,6 +7,7 @@
 
 enum {
     RECENT_MARKS = 16,         /* whose losses show at once that a link has turned lossy */
+    OUTAGE_MARKS = 4,          /* lost in a row are one outage, and say little of the next mark */
     LONGEST_PROBE_GAP = 30000, /* marks; reports count them in 16 bits */
 };
 
@@ -73,7 +74,7 @@ void meter_receive(struct meter *meter, uint32_t seq, bool full,
         return;
     }
     if (meter->heard && !blind) {
-        double marks = fmin(ahead, RECENT_MARKS);
+        double marks = fmin(ahead, meter->silent ? 2 : RECENT_MARKS); /* an outage is one loss */
         meter->reverse = outcomes_scale(meter->reverse, 1 - marks / REVERSE_MEMORY_MARKS);
         meter->reverse = outcomes_sum(meter->reverse, (struct outcomes){marks, marks - 1});
     }
@@ -262,7 +263,7 @@ void meter_read(struct meter *meter, const struct wire_report *report,
     const struct sent_mark *mark = &meter->sent[report->seq % CLOGB_SNAPSHOTS];
     uint64_t left_us = departure ? departure->snapshot.time_ns / 1000 : mark->time_us;
 
-    *reading = (struct reading){0};
+    *reading = (struct reading){.after_silence = meter->silent};
     if (meter->answered)
         read_probes(meter, report, mark, reading);
     if (counts && departure)
@@ -285,9 +286,14 @@ void meter_read(struct meter *meter, const struct wire_report *report,
  * that the delivery has more than halved. */
 static double present_loss(double usual, uint32_t seen)
 {
-    double recent =
-        1 - __builtin_popcount(seen & ((1U << RECENT_MARKS) - 1)) / (double)RECENT_MARKS;
+    uint32_t lost = ~seen & ((1U << RECENT_MARKS) - 1);
+    int run = 0;
 
+    for (uint32_t rest = lost; rest; rest &= rest >> 1)
+        run++;
+    run = run < OUTAGE_MARKS ? 0 : run;
+
+    double recent = (__builtin_popcount(lost) - run) / fmax(RECENT_MARKS - run, 1);
     return clamp(recent, usual, (1 + usual) / 2);
 }
 

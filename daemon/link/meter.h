@@ -36,6 +36,7 @@ struct meter {
     uint32_t unanswered_interval_us;
     double rtt_us, rtt_spread_us, least_rtt_us;
     bool crowded; /* set by the owner: load fills a queue, one way or the other */
+    bool silent;  /* the same: the link has been given up for silent */
 
     /* The neighbour's marks. */
     bool heard, has_counts;

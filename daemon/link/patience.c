@@ -90,6 +90,9 @@ void patience_weigh(const struct station *station, struct link *link)
             patience->mark.due_us +
             (uint64_t)fmax(grace_us, (missing - 1 + SLACK_INTERVALS) * theirs);
     }
+    /* Where delay rises and stays, the next silence is no mere stall. */
+    if (link->hints.slowed)
+        patience->harmless = 0;
     patience->stall_us = earned_us(station, patience);
     patience->overdue |=
         link->liveness.state == MESH_LINK_UP && station->now_us >= end_us(link, true, 0);

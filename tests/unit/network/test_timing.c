@@ -73,6 +73,57 @@ TEST(harmless_stalls_are_waited_out_until_silences_do_harm)
     testbed_finish(world);
 }
 
+TEST(a_delay_that_rises_and_stays_ends_the_patience_with_stalls)
+{
+    struct world *world = testbed_ring(3);
+    struct flow flow;
+
+    world_hop(world, 0, 2)->interface.cost = 20000;
+    node_apply(&world->nodes[0]);
+    testbed_flow(world, &flow, 0, 1);
+    world_run(world, 5 * SECOND);
+    assert_true(leaves_in_stall(world, 90 * MILLISECOND));
+    testbed_delay(world_hop(world, 0, 1), 60 * MILLISECOND);
+    world_run(world, 300 * MILLISECOND);
+    testbed_delay(world_hop(world, 0, 1), 100);
+    world_run(world, 5 * SECOND);
+    assert_int_equal(next_router(world, 0, 1), 1);
+    assert_true(leaves_in_stall(world, 130 * MILLISECOND));
+    testbed_finish(world);
+}
+
+TEST(a_clean_link_with_brief_outages_beats_a_lossy_one)
+{
+    struct world *world = testbed_ring(3);
+    struct flow flow;
+
+    world_hop(world, 0, 2)->is.delivery = 0.98;
+    testbed_flow(world, &flow, 0, 1);
+    for (int outage = 0; outage < 2; outage++) {
+        world_run(world, outage ? SECOND : 10 * SECOND);
+        testbed_break(world_hop(world, 0, 1), false);
+        world_run(world, 400 * MILLISECOND);
+        testbed_mend(world_hop(world, 0, 1));
+    }
+    world_run(world, 15 * SECOND);
+    assert_int_equal(next_router(world, 0, 1), 1);
+    testbed_finish(world);
+}
+
+TEST(a_link_that_has_just_fallen_silent_is_not_left_for_one_that_is_long_dead)
+{
+    struct world *world = testbed_ring(3);
+    struct flow flow;
+
+    world_hop(world, 0, 1)->interface.cost = 100;
+    node_apply(&world->nodes[0]);
+    testbed_break(world_hop(world, 0, 2), false);
+    testbed_flow(world, &flow, 0, 1);
+    world_run(world, 5 * SECOND);
+    assert_false(leaves_in_stall(world, 400 * MILLISECOND));
+    testbed_finish(world);
+}
+
 TEST(of_two_clean_paths_the_clearly_quicker_wins)
 {
     struct world *world = testbed_ring(3);
@@ -97,6 +148,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_unused_backup_fits_a_small_data_plan_and_takes_over_at_once),
         cmocka_unit_test(harmless_stalls_are_waited_out_until_silences_do_harm),
+        cmocka_unit_test(a_delay_that_rises_and_stays_ends_the_patience_with_stalls),
+        cmocka_unit_test(a_clean_link_with_brief_outages_beats_a_lossy_one),
+        cmocka_unit_test(a_link_that_has_just_fallen_silent_is_not_left_for_one_that_is_long_dead),
         cmocka_unit_test(of_two_clean_paths_the_clearly_quicker_wins),
     };
 
