@@ -60,10 +60,12 @@ def excess(run: Run, case: Flags) -> float:
 
 
 def cell(case: Flags, flags: Flags, seeds: range) -> str:
+    """A seed gives every learner the same links, so the error is that of the paired difference."""
     runs = simulate(case + flags, seeds)
-    values = [excess(run, case) for run in runs]
-    error = statistics.stdev(values) / math.sqrt(len(values))
-    return (f"{statistics.mean(values):.0f} ± {error:.0f} "
+    gaps = [excess(run, case) - excess(ours, case)
+            for run, ours in zip(runs, simulate(case, seeds))]
+    error = f" ± {statistics.stdev(gaps) / math.sqrt(len(gaps)):.0f}" if flags else ""
+    return (f"{statistics.mean(excess(run, case) for run in runs):.0f}{error} "
             f"({statistics.mean(run['changes'] for run in runs):.1f})")
 
 
