@@ -19,6 +19,11 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $$(call unit_helpers,$$(*D)) 
 	@mkdir -p $(@D)
 	$(LINK) $(call pkg_libs,$(UNIT_PACKAGES)) -lm
 
+# An emulator is some twenty times slower, so the property tests take fewer seeds.
+ifneq ($(EMULATOR),)
+export CLOGB_SEEDS ?= 3
+endif
+
 # `make unit AREA=mesh` runs one folder.
 UNIT_RUNS := $(addsuffix .run,$(if $(AREA),$(filter $(BUILD)/tests/unit/$(AREA)/%,$(UNIT_TESTS)),$(UNIT_TESTS)))
 .PHONY: unit $(UNIT_RUNS)

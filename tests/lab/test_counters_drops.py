@@ -126,6 +126,7 @@ def test_a_firewalls_choices_do_not_count(lab, kernel):
 def test_a_router_that_refuses_a_whole_stream_and_forwards_nothing_is_found(lab):
     sender, receiver, target = transit(lab)
     receiver.router.block("forward")
+    sender.mark(receiver)
     time.sleep(2.1)  # since it last forwarded
     with counting(sender, receiver) as counted:
         knock(sender.router, target, 150)
