@@ -337,14 +337,6 @@ static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction d
     return hook_pass();
 }
 
-/* Each direction has its own copy, since older verifiers lose track of one that is worked out. */
-static __always_inline int observe_at_tap(struct __sk_buff *skb, bool ethernet)
-{
-    if (hook_direction(skb, CLOGB_RX) == CLOGB_TX)
-        return observe(skb, CLOGB_TX, ethernet, false);
-    return observe(skb, CLOGB_RX, ethernet, false);
-}
-
 SEC("tc")
 int clogb_tx_ether(struct __sk_buff *skb)
 {
@@ -370,13 +362,25 @@ int clogb_rx_ip(struct __sk_buff *skb)
 }
 
 SEC("tc")
-int clogb_tap_ether(struct __sk_buff *skb)
+int clogb_tap_tx_eth(struct __sk_buff *skb)
 {
-    return observe_at_tap(skb, true);
+    return observe(skb, CLOGB_TX, true, false);
 }
 
 SEC("tc")
-int clogb_tap_ip(struct __sk_buff *skb)
+int clogb_tap_rx_eth(struct __sk_buff *skb)
 {
-    return observe_at_tap(skb, false);
+    return observe(skb, CLOGB_RX, true, false);
+}
+
+SEC("tc")
+int clogb_tap_tx_ip(struct __sk_buff *skb)
+{
+    return observe(skb, CLOGB_TX, false, false);
+}
+
+SEC("tc")
+int clogb_tap_rx_ip(struct __sk_buff *skb)
+{
+    return observe(skb, CLOGB_RX, false, false);
 }

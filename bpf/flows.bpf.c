@@ -436,7 +436,7 @@ int clogb_flows_tx(struct __sk_buff *skb)
 SEC("tc")
 int clogb_flows_rx(struct __sk_buff *skb)
 {
-    watch(skb, hook_direction(skb, CLOGB_RX) == CLOGB_TX);
+    watch(skb, false);
     return hook_pass();
 }
 

@@ -5,7 +5,6 @@
 #define CLOGB_BPF_HOOK_H
 
 #include <linux/bpf.h>
-#include <linux/if_packet.h>
 #include <stdbool.h>
 
 #include <bpf/bpf_helpers.h>
@@ -13,13 +12,6 @@
 #include "counters.h"
 
 const volatile bool tapped SEC(".rodata.hook"); /* set by hook_prepare() */
-
-/* `attached` is the direction that the program was written for. */
-static __always_inline enum clogb_direction hook_direction(const struct __sk_buff *skb,
-                                                           enum clogb_direction attached)
-{
-    return tapped && skb->pkt_type == PACKET_OUTGOING ? CLOGB_TX : attached;
-}
 
 /* What to return: tcx goes on to the next program, and the socket takes no copy. */
 static __always_inline int hook_pass(void)

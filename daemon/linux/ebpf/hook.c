@@ -58,17 +58,54 @@ static int attach_tcx(struct hook *hook, uint32_t interface, int program, int ty
                 bpf_link_create(program, (int)interface, (enum bpf_attach_type)type, &options));
 }
 
+/* A socket's filter is charged to net.core.optmem_max, which may be 10 KiB. So the filter is only
+ * this, which jumps to the table's program for the packet's direction. */
+static int load_dispatcher(int table)
+{
+    const struct bpf_insn code[] = {
+        {BPF_LDX | BPF_MEM | BPF_W, BPF_REG_2, BPF_REG_1, offsetof(struct __sk_buff, pkt_type), 0},
+        {BPF_ALU64 | BPF_MOV, BPF_REG_3, 0, 0, CLOGB_TX},
+        {BPF_JMP | BPF_JEQ, BPF_REG_2, 0, 1, PACKET_OUTGOING},
+        {BPF_ALU64 | BPF_MOV, BPF_REG_3, 0, 0, CLOGB_RX},
+        {BPF_LD | BPF_DW, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table},
+        {0},
+        {BPF_JMP | BPF_CALL, 0, 0, 0, BPF_FUNC_tail_call},
+        {BPF_ALU64 | BPF_MOV, BPF_REG_0, 0, 0, 0},
+        {BPF_JMP | BPF_EXIT, 0, 0, 0, 0},
+    };
+
+    return bpf_prog_load(BPF_PROG_TYPE_SOCKET_FILTER, "clogb_tap", "Dual MIT/GPL", code,
+                         sizeof code / sizeof *code, NULL);
+}
+
 /* The socket has no protocol until it has its filter, so it never holds a packet. */
-static int attach_tap(struct hook *hook, uint32_t interface, int program)
+static int open_tap(struct hook *hook, uint32_t interface, int filter)
 {
     const struct sockaddr_ll address = {
         .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = (int)interface};
-    int error = keep(hook, socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
+    int tap = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), error = keep(hook, tap);
 
-    if (!error &&
-        (setsockopt(hook->descriptors[0], SOL_SOCKET, SO_ATTACH_BPF, &program, sizeof program) ||
-         bind(hook->descriptors[0], (const struct sockaddr *)&address, sizeof address)))
+    if (!error && (setsockopt(tap, SOL_SOCKET, SO_ATTACH_BPF, &filter, sizeof filter) ||
+                   bind(tap, (const struct sockaddr *)&address, sizeof address)))
         error = -errno;
+    return error;
+}
+
+/* The table stays open, or the kernel would empty it. */
+static int attach_tap(struct hook *hook, uint32_t interface, const int programs[CLOGB_DIRECTIONS])
+{
+    int table = bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, "clogb_taps", sizeof(__u32), sizeof(int),
+                               CLOGB_DIRECTIONS, NULL);
+    int error = keep(hook, table);
+
+    for (__u32 direction = 0; !error && direction < CLOGB_DIRECTIONS; direction++)
+        error = bpf_map_update_elem(table, &direction, &programs[direction], BPF_ANY);
+
+    int filter = error ? error : load_dispatcher(table);
+    if (filter < 0)
+        return filter;
+    error = open_tap(hook, interface, filter);
+    close(filter);
     return error;
 }
 
@@ -94,7 +131,7 @@ int hook_attach(struct hook *hook, uint32_t interface, const int programs[CLOGB_
     int error;
 
     *hook = (struct hook){0};
-    error = tapped ? attach_tap(hook, interface, programs[CLOGB_RX])
+    error = tapped ? attach_tap(hook, interface, programs)
                    : attach_tcx(hook, interface, programs[CLOGB_RX], ATTACH_TCX_INGRESS);
     if (!error && !tapped)
         error = attach_tcx(hook, interface, programs[CLOGB_TX], ATTACH_TCX_EGRESS);

@@ -27,8 +27,7 @@ struct hook {
 bool hook_is_tap(void);
 /* Call it between opening and loading an object of tc programs. */
 int hook_prepare(struct bpf_object *object);
-/* `programs` has a descriptor for each direction. Attaches both, or leaves neither. A tap runs
- * that for CLOGB_RX in both directions, and hook_direction() tells them apart. */
+/* `programs` has a descriptor for each direction. Attaches both, or leaves neither. */
 int hook_attach(struct hook *hook, uint32_t interface, const int programs[CLOGB_DIRECTIONS],
                 char why[WHY_SIZE]);
 /* The interface may be gone already. */

@@ -65,7 +65,7 @@ static int try_count(struct programs *programs)
 {
     static const char *const NAMES[][2][CLOGB_DIRECTIONS] = {
         {{"clogb_tx_ether", "clogb_rx_ether"}, {"clogb_tx_ip", "clogb_rx_ip"}},
-        {{"clogb_tap_ether", "clogb_tap_ether"}, {"clogb_tap_ip", "clogb_tap_ip"}},
+        {{"clogb_tap_tx_eth", "clogb_tap_rx_eth"}, {"clogb_tap_tx_ip", "clogb_tap_rx_ip"}},
     };
     struct bpf_object *count;
     int error;
