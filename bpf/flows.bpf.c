@@ -30,6 +30,8 @@ enum {
     HTTPS_PORT = 443,
     QUIC_FIRST_SIZE = 1200, /* a client pads its first datagram to this */
     LARGE_SEGMENT = 536,    /* every path must carry this much */
+    /* The kernel's compiler for 32-bit ARM has no 64-bit division. */
+    SEGMENTS_PER_64_KIB = (1 << 16) / ETH_DATA_LEN,
     /* TCP's first window. Later losses may be of the flow's own making. */
     EARLY_SEGMENTS = 10,
     /* So many datagrams in a row, in a flow that has heard nothing for a second, are a stall. */
@@ -253,7 +255,7 @@ static __always_inline void acknowledge(struct flow *flow, struct packet *packet
 static __always_inline void count_early(struct flow *flow, const struct packet *packet,
                                         struct flow_totals *sums)
 {
-    __u32 segments = 1 + packet->payload / ETH_DATA_LEN;
+    __u32 segments = 1 + (packet->payload * SEGMENTS_PER_64_KIB >> 16);
 
     if (flow->segments >= EARLY_SEGMENTS)
         return;

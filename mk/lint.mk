@@ -10,8 +10,12 @@ TYPED_PYTHON = $(filter-out tests/lab/test_% tests/vm/test_%,$(call tree,scripts
 TIDY_FLAGS = $(ALL_CPPFLAGS) -std=gnu11 $(WARNINGS)
 bpf/%.tidy: TIDY_FLAGS = $(BPF_CFLAGS)
 
-.PHONY: lint lint-format lint-layers lint-scripts $(TIDY_RUNS)
-lint: lint-format lint-layers lint-scripts $(TIDY_RUNS)
+.PHONY: lint lint-bpf lint-format lint-layers lint-scripts $(TIDY_RUNS)
+lint: lint-bpf lint-format lint-layers lint-scripts $(TIDY_RUNS)
+
+# 32-bit kernels cannot compile a 64-bit division or atomic, and may then refuse the program.
+lint-bpf: $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard bpf/*.bpf.c))
+	! llvm-objdump -d $^ | grep -E 'r[0-9]+ [/%]= |lock \*\(u64|<unknown>'
 
 lint-format:
 	@clang-format --dry-run --Werror $(call tree,$(C_FOLDERS),*.[ch])
