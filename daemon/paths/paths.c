@@ -79,6 +79,10 @@ void paths_update_peer(struct paths *paths, struct peer *peer, const struct peer
         paths->order.changed |= paths->order.awaited;
         routes_outdate(&paths->routes, paths->routes.waiting ? HASTE_AWAITED : HASTE_NONE);
     }
+    peer->shunned =
+        facts->inheriting &&
+        (peer->shunned || (facts->routes && !peer->met && routes_may_be_mistaken(paths)));
+    peer->met |= facts->routes;
     peer->is = *facts;
     peer->is.weight += facts->weight ? peer->load.told.surcharge : 0;
     if (routed && !facts->routes)
@@ -148,7 +152,8 @@ bool paths_receive(struct paths *paths, struct peer *peer, const struct wire_con
     }
     for (struct reader list = mark->values[WIRE_GRANTS]; list.at != list.end && peer->is.routes;) {
         wire_get_label(&list, &label);
-        order_receive_grant(&paths->order, peer, &label, mark->header.seq);
+        if (!peer->shunned)
+            order_receive_grant(&paths->order, peer, &label, mark->header.seq);
     }
     bool busy = mark->pace.flags & PACE_BUSY;
     if (newest && !busy && peer->flood.unheeded.members) {
@@ -173,7 +178,7 @@ uint8_t paths_flags(const struct paths *paths, const struct peer *peer, bool beh
     return (uint8_t)((flood_is_synced(&peer->flood) ? PACE_SYNCED : 0) |
                      (behind || paths->prefixes.contested ? PACE_BUSY : 0) |
                      (paths->routes.inherits ? PACE_INHERITING : 0) |
-                     (paths->routes.waiting ? PACE_WAITING : 0));
+                     (paths->routes.waiting || peer->shunned ? PACE_WAITING : 0));
 }
 
 bool paths_write(struct paths *paths, struct peer *peer, bool behind, uint32_t mark,

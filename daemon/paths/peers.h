@@ -69,6 +69,8 @@ struct peer {
     struct flood flood;
     struct order_queue order;
     bool readdressed; /* its routes must be written again */
+    bool met;         /* this run has routed with it */
+    bool shunned;     /* it may have inherited routes that rely on our earlier run */
 };
 
 struct peers {

@@ -216,10 +216,17 @@ static uint32_t link_for(struct paths *paths, struct prefix *prefix)
 
     if (prefix->origin == paths->database.self)
         return LINK_OTHER;
-    if (link != NONE || !prefix->accepted ||
-        (!prefix->prefix.length && !prefix->prefix.from.length) ||
-        !may_be_sent_to_us(paths, prefix))
+    if (link != NONE || !prefix->accepted)
         return link;
+    /* A default route needs no refusal. But an earlier run's must not outlive a grant of the way
+     * that it does not yet follow. */
+    if (!prefix->prefix.length && !prefix->prefix.from.length)
+        return paths->routes.inherits && prefix->follows != NONE &&
+                       target_at(&paths->order, prefix->follows)->promised
+                   ? LINK_OTHER
+                   : NONE;
+    if (!may_be_sent_to_us(paths, prefix))
+        return NONE;
     paths->order.awaited = true;
     /* With no routes there is nothing to fall back on, and a next run would take this for one. */
     return paths->routes.begun || paths->routes.inherits ? LINK_REFUSED : LINK_OTHER;
@@ -293,7 +300,10 @@ static void begin_pass(struct paths *paths)
     for (uint32_t slot = 0;
          !order->changed && order->moved.members && slot < paths->database.prefixes.slots; slot++) {
         const struct prefix *prefix = prefix_at(&paths->database, slot);
-        if (bitset_has(&order->moved, prefix->follows) || bitset_has(&order->moved, prefix->target))
+        /* One with a target of its own and no route must be refused once any origin is granted. */
+        if (bitset_has(&order->moved, prefix->follows) ||
+            bitset_has(&order->moved, prefix->target) ||
+            (prefix->id && prefix->target != NONE && prefix->link == NONE))
             make_due(paths, slot);
     }
     bitset_clear(&order->moved);

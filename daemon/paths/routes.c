@@ -178,6 +178,13 @@ static bool must_wait(struct paths *paths)
            (routes->unheard && routes->amnesic && paths->origin.restarted && !routes->settled);
 }
 
+/* Its link may stay silent for a while, and its next run inherit the routes for as long again. */
+bool routes_may_be_mistaken(const struct paths *paths)
+{
+    return paths->routes.amnesic && !paths->routes.inherits &&
+           paths->now_us < paths->start_us + 2 * MOST_SETTLE_US;
+}
+
 void routes_compute(struct paths *paths)
 {
     struct routes *routes = &paths->routes;

@@ -37,6 +37,10 @@ void routes_store(struct paths *paths, uint32_t slot, const struct wire_record *
 void routes_note_informed(struct routes *routes, uint64_t now_us);
 void routes_receive_ask(struct paths *paths, struct peer *peer, const struct wire_label *ask);
 
+/* Whether a neighbour that we have not met could still take us for an earlier run, which we have
+ * forgotten. */
+bool routes_may_be_mistaken(const struct paths *paths);
+
 void routes_compute(struct paths *paths);
 uint64_t routes_run(struct paths *paths);
 /* The host has removed what was left of an earlier run's routes. */

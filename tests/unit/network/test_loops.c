@@ -50,6 +50,31 @@ TEST(two_routers_start_to_announce_one_prefix)
     }
 }
 
+/* A line 0-1-2, with 3 beside 1. Router 2 has the default route, and keeps one to 0 through all this. */
+TEST(a_route_is_inherited_across_a_neighbours_unheard_reboot)
+{
+    struct topology line;
+
+    graph_ring(&line, 4, 1);
+    line.link_count = 2;
+    graph_join(&line, 1, 3);
+    struct world *world = testbed_start(&line, 1);
+    testbed_announce(world, 2, WORLD_DEFAULT, true);
+    world_run(world, SECOND);
+    testbed_break(world_hop(world, 0, 1), false);
+    testbed_break(world_hop(world, 1, 2), false);
+    for (uint32_t router = 1; router <= 3; router += 2) {
+        table_wipe(&world->nodes[router]);
+        node_start(&world->nodes[router]);
+    }
+    world_run(world, 8 * SECOND);
+    node_start(&world->nodes[2]);
+    testbed_mend(world_hop(world, 1, 2));
+    world_run(world, 8 * SECOND);
+    assert_int_equal(next_router(world, 1, world->node_count + WORLD_DEFAULT), 2);
+    testbed_finish(world);
+}
+
 /* Router 1 reaches the target, 0, directly or by a chain of other routers. Router 2 has two links
  * to 1, and a slow and costly one to the target. */
 static struct world *twin_links(uint32_t chain)
@@ -232,6 +257,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(two_routers_start_to_announce_one_prefix),
+        cmocka_unit_test(a_route_is_inherited_across_a_neighbours_unheard_reboot),
         cmocka_unit_test(a_restart_is_heard_on_a_spare_link_only),
         cmocka_unit_test(restarts_among_random_faults),
         cmocka_unit_test(a_restart_is_not_heard_on_the_link_in_use),

@@ -251,6 +251,14 @@ TEST(nor_does_everything_at_once)
     for_each_seed(survives_everything);
 }
 
+/* A router grants an origin while its inherited default route goes another way, or while a prefix
+ * with a target of its own has no route. */
+TEST(nor_does_a_grant_that_a_prefix_cannot_follow)
+{
+    assert_true(survives_everything(5162) && survives_everything(6869) &&
+                survives_everything(9782));
+}
+
 TEST(nor_does_shared_load)
 {
     for_each_seed(survives_under_load);
@@ -289,6 +297,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(faults_never_make_a_loop_and_end_in_the_best_paths),
         cmocka_unit_test(nor_do_restarts_among_them),
         cmocka_unit_test(nor_does_everything_at_once),
+        cmocka_unit_test(nor_does_a_grant_that_a_prefix_cannot_follow),
         cmocka_unit_test(nor_does_shared_load),
         cmocka_unit_test(the_simulator_sees_a_loop_through_the_smaller_share),
         cmocka_unit_test(the_simulator_sees_a_loop_that_is_there),
