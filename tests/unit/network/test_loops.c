@@ -50,7 +50,8 @@ TEST(two_routers_start_to_announce_one_prefix)
     }
 }
 
-/* A line 0-1-2, with 3 beside 1. Router 2 has the default route, and keeps one to 0 through all this. */
+/* A line 0-1-2, with 3 beside 1. Router 2 has the default route, and keeps one to 0 through all
+ * this. */
 TEST(a_route_is_inherited_across_a_neighbours_unheard_reboot)
 {
     struct topology line;
