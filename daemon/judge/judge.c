@@ -7,7 +7,7 @@
 /* What is found this soon after the start was there before it. */
 static const uint64_t DISCOVERY_US = 10 * SECOND;
 /* A rise in delay that no jitter explains. */
-static const double SLOWED_US = 40000;
+static const double SLOWED_US = 25000;
 
 static void learn(struct judge *judge, struct subject *subject, const struct reading *reading,
                   double late, uint64_t now_us)

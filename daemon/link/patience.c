@@ -10,9 +10,8 @@ static const double CLEAN_ROUND_TRIP_LOSS = 0.04;
  * of a slow pace. It is asked again so many times meanwhile. */
 static const double LEAST_GRACE_US = 44000;
 static const double GRACE_INTERVALS = 0.7, CHASES = 6;
-/* The neighbour's marks may be late by this many spreads of the round trip, and slow down by this
+/* The neighbour's marks may be late by the spread of the round trip, and slow down by this
  * share of their interval unannounced. */
-static const double JITTER_SPREADS = 2;
 static const double SLACK_INTERVALS = 0.2;
 
 /* Waiting out a failure costs more than leaving in a stall, so that many of those outvote one. */
@@ -85,7 +84,7 @@ void patience_weigh(const struct station *station, struct link *link)
     if (clean && theirs > 0) {
         /* Two of them must go missing, and more if any ever do. */
         double missing = fmax(tries(loss_of(meter->reverse)), 2);
-        patience->mark.due_us = (uint64_t)(theirs + JITTER_SPREADS * meter->rtt_spread_us);
+        patience->mark.due_us = (uint64_t)(theirs + meter->rtt_spread_us);
         patience->mark.whole_us =
             patience->mark.due_us +
             (uint64_t)fmax(grace_us, (missing - 1 + SLACK_INTERVALS) * theirs);

@@ -27,12 +27,15 @@ static const uint64_t MINOR_SLOWNESS = 6;
 /* An equal way takes load up to this share of its width. A longer one uses more links for each bit,
  * so it must be emptier, and leaves when its own load is less than this share of a full link's. */
 static const double EQUAL_FILL = 0.85, DETOUR_FILL = 0.5, OWN_SHARE = 0.6;
+/* Those who use a detour already are likely to want more of it, so a new one must be almost idle.
+ */
+static const double NEW_DETOUR_FILL = 0.2;
 /* Ways that differ by less harm than this are alike; by more than the second, one has failed. */
 static const double ALIKE = 2 * WEIGHT_HOP, RUINOUS = WEIGHT_PER_NAT;
 /* Below this pressure a link has so few connections that each would lose by a much narrower one. */
 static const double FEW_CONNECTIONS = 0.003;
 /* Between full ways, connections move only from above this pressure, to this many times less. */
-static const double SQUEEZED = 0.05, RELIEF = 4;
+static const double SQUEEZED = 0.1, RELIEF = 4;
 
 struct move {
     const struct offer *from, *to;
@@ -67,7 +70,8 @@ void steer_offer(struct prospect *prospect, const struct split *split, const str
     } else if (offer->link == split->pacing.refused) {
         return;
     } else if (has_room(prospect, offer)) {
-        if (prospect->newcomer.link == NONE || rank(offer) < rank(&prospect->newcomer))
+        if ((!is_detour(prospect, &offer->open) || offer->open.fill < NEW_DETOUR_FILL) &&
+            (prospect->newcomer.link == NONE || rank(offer) < rank(&prospect->newcomer)))
             prospect->newcomer = *offer;
     } else if (!is_detour(prospect, &offer->usual) &&
                offer->usual.harm - prospect->best.harm <= ALIKE &&
