@@ -21,6 +21,13 @@ static void take_about(struct link *link, const struct wire_about *about, struct
     news->about = true;
 }
 
+/* What was sent to the old address, or from it, is no loss of the link's. */
+static void readdress(struct link *link, const struct ip_address *address)
+{
+    link->address = *address;
+    meter_disown(&link->meter);
+}
+
 static void take_address(struct link *link, const struct ip_address *address,
                          struct link_news *news)
 {
@@ -30,7 +37,7 @@ static void take_address(struct link *link, const struct ip_address *address,
 
     news->address = news->session || (!step_down && !ip_address_equal(address, &link->address));
     if (news->address)
-        link->address = *address;
+        readdress(link, address);
 }
 
 static void receive_handshake(struct station *station, struct link *link,
@@ -148,6 +155,8 @@ static void receive_mark(struct station *station, struct link *link, const struc
     link->due_us = 0;
     if (newest) {
         link->theirs = packet->pace;
+        if (packet->pace.flags & PACE_FLOWING)
+            patience_note_flow(link, station->now_us);
         if (packet->has[WIRE_ABOUT])
             take_about(link, &packet->about, news);
         take_address(link, from, news);
@@ -191,7 +200,7 @@ bool link_follow_interface(struct link *link)
     if ((by_ipv6 ? ours->ipv6 : ours->ipv4).family || !(by_ipv6 ? ours->ipv4 : ours->ipv6).family ||
         !other->family || !link_is_usable(link))
         return false;
-    link->address = *other;
+    readdress(link, other);
     return true;
 }
 

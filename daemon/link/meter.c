@@ -21,12 +21,18 @@ static const double RATE_MEMORY_S = 0.5;
 /* A counter that grew by more than this between two reports has really been set back. */
 static const uint32_t LONGEST_COUNT_GAP = UINT32_C(1) << 30;
 
-void meter_restart(struct meter *meter, uint32_t next_seq, uint16_t series)
+void meter_disown(struct meter *meter)
 {
-    meter->heard = meter->has_counts = meter->answered = meter->counted = false;
-    meter->report = (struct wire_report){.seq = next_seq - 1, .series = series};
+    meter->answered = meter->counted = false;
     meter->first_seq = meter->next_seq;
     meter->unanswered_us = NEVER;
+}
+
+void meter_restart(struct meter *meter, uint32_t next_seq, uint16_t series)
+{
+    meter->heard = meter->has_counts = false;
+    meter->report = (struct wire_report){.seq = next_seq - 1, .series = series};
+    meter_disown(meter);
 }
 
 bool meter_is_fresh(const struct meter *meter, uint32_t seq)

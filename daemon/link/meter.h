@@ -48,6 +48,8 @@ struct meter {
     double reverse_packets_per_s, reverse_bits_per_s;
 };
 
+/* Counting begins again with our next mark. */
+void meter_disown(struct meter *meter);
 /* The neighbour's marks start, or start again, with `next_seq`. */
 void meter_restart(struct meter *meter, uint32_t next_seq, uint16_t series);
 /* False for a mark that has been seen, or is too old to tell. */

@@ -18,6 +18,8 @@ static const double SLACK_INTERVALS = 0.2;
 static const double HARMLESS_PER_HARMFUL = 2, STALL_HALF_LIFE_S = 60, FORGOTTEN_STALLS = 0.25;
 /* The next stall may be somewhat longer than any so far, but no wait is longer than this. */
 static const double STALL_MARGIN = 1.25, LONGEST_STALL_US = 500000;
+/* A full queue may starve marks of the room that each leaving packet makes, for this long. */
+static const uint64_t LONGEST_STARVING_US = 2 * SECOND;
 
 static double interval_us(const struct link *link)
 {
@@ -62,9 +64,17 @@ static uint64_t end_us(const struct link *link, bool whole, uint64_t beyond_us)
     for (int i = 0; i < 2; i++) {
         uint64_t wait_us = max_u64(whole ? waits[i]->whole_us : 0, waits[i]->due_us + beyond_us);
         if (starts_us[i] != NEVER && waits[i]->whole_us)
-            first_us = min_u64(first_us, starts_us[i] + wait_us);
+            first_us =
+                min_u64(first_us, wait_us + min_u64(max_u64(starts_us[i], patience->flowed_us),
+                                                    starts_us[i] + LONGEST_STARVING_US));
     }
     return first_us;
+}
+
+void patience_note_flow(struct link *link, uint64_t now_us)
+{
+    if (link->liveness.patience.loaded)
+        link->liveness.patience.flowed_us = now_us;
 }
 
 void patience_weigh(const struct station *station, struct link *link)

@@ -20,6 +20,8 @@ struct patience {
     uint64_t chase_gap_us; /* between extra marks once either is due; 0: none */
     uint64_t stall_us;     /* past stalls earn it this long after that, at least */
     uint64_t excused_us;   /* the second counts from here, if our own host has been asleep */
+    bool loaded;           /* set by the owner: load may be what keeps marks away */
+    uint64_t flowed_us;    /* then both count from when users' packets were last seen to pass */
 
     bool overdue;             /* but for that */
     double harmless, harmful; /* past silences, fading */
@@ -30,6 +32,8 @@ struct patience {
 };
 
 void patience_weigh(const struct station *station, struct link *link);
+/* Users' packets cross the link in the direction in which marks are missing. */
+void patience_note_flow(struct link *link, uint64_t now_us);
 /* When it runs out, and when to ask again. */
 uint64_t patience_end_us(const struct link *link);
 uint64_t patience_chase_us(const struct link *link);

@@ -25,6 +25,7 @@ struct station {
                      uint64_t tag, struct clogb_snapshot *snapshot);
     bool (*witness)(void *context, uint32_t link, enum clogb_size_class size, uint64_t mark_ns,
                     struct clogb_witness *witness);
+    uint32_t (*received)(void *context, uint32_t link);
     uint64_t packets_sent, bytes_sent;
 };
 

@@ -24,7 +24,7 @@ static const double RETELL_LOSS = 0.01;
 /* A full queue drops marks in runs, and more of them than of the packets that keep it full. That is
  * no silence. Near one, any queue may fill between two reports, and neighbours pause while their
  * kernels take new shares. */
-static const double FULL_QUEUE_MARK_LOSS = 0.25, MOST_MARK_LOSS = 0.7, NEAR_FULL_MARK_LOSS = 0.1;
+static const double FULL_QUEUE_MARK_LOSS = 0.25, NEAR_FULL_MARK_LOSS = 0.1;
 
 int mesh_new(struct mesh **made, const struct mesh_options *options, const struct mesh_host *host,
              uint64_t now_us)
@@ -51,7 +51,8 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                      .context = host->context,
                                      .send = host->send,
                                      .snapshot = host->snapshot,
-                                     .witness = host->witness};
+                                     .witness = host->witness,
+                                     .received = host->received};
     mesh->station.flags |= options->inherits ? 0 : ABOUT_BLANK;
     station_seed(&mesh->station, options->seed);
     mesh->budget.phase = clogb_random_uniform(&mesh->station.random);
@@ -394,11 +395,11 @@ static void allow_for_load(const struct mesh *mesh, struct neighbour *neighbour)
 
     link->meter.crowded = ours.full || congestion_explains(congestion, true) || theirs.full;
     if (link->meter.crowded)
-        mark_loss =
-            fmin(FULL_QUEUE_MARK_LOSS + fmax(ours.pressure, theirs.pressure), MOST_MARK_LOSS);
+        mark_loss = FULL_QUEUE_MARK_LOSS;
     else if (load_is_full_nearby(&mesh->paths, NULL))
         mark_loss = NEAR_FULL_MARK_LOSS;
     link->hints.probe_loss = fmax(link->hints.probe_loss, mark_loss);
+    link->liveness.patience.loaded = mark_loss > 0;
 }
 
 static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
@@ -539,14 +540,9 @@ static struct scales scales_of(const struct mesh *mesh, const struct neighbour *
 static uint64_t watch_stall(struct mesh *mesh, struct neighbour *neighbour)
 {
     struct stall *stall = &neighbour->stall;
-
-    if (!mesh->host.received || (neighbour->state != MESH_LINK_SILENT && !stall->watching))
-        return NEVER;
-
     bool before = stall->stalled;
-    uint64_t due_us = stall_watch(stall, &neighbour->link,
-                                  mesh->host.received(mesh->host.context, neighbour->link.number),
-                                  mesh->station.now_us);
+    uint64_t due_us = stall_watch(stall, &mesh->station, &neighbour->link);
+
     if (stall->stalled != before)
         describe(mesh, neighbour);
     return due_us;
@@ -633,6 +629,7 @@ static void send_mark(struct mesh *mesh, struct neighbour *neighbour, bool paced
         paths_write(&mesh->paths, &neighbour->peer, behind, link->meter.next_seq, &mark.writer))
         mark.pace.flags |= PACE_ANSWER;
     mark.pace.flags |= paths_flags(&mesh->paths, &neighbour->peer, behind);
+    mark.pace.flags |= neighbour->stall.flowing ? PACE_FLOWING : 0;
     mark_send(&mesh->station, link, &mark);
 }
 

@@ -76,6 +76,7 @@ enum {
     PACE_BUSY = 8,        /* my routes do not yet follow all that I have been told */
     PACE_INHERITING = 16, /* an earlier run's routes are still in effect here */
     PACE_WAITING = 32,    /* I have no routes, and make none until those of yours are gone */
+    PACE_FLOWING = 64,    /* your marks stay away, but your users' packets still arrive */
 };
 
 struct wire_pace {

@@ -68,6 +68,17 @@ static bool host_snapshot(void *context, uint32_t link, enum clogb_direction dir
     return snapshot->seq == seq && snapshot->tag == tag;
 }
 
+static uint32_t host_received(void *context, uint32_t link)
+{
+    const struct node *node = context;
+    const struct hop *hop = node->by_link[link];
+
+    if (node->uncounted || !hop)
+        return 0;
+    return hop->back->totals[CLOGB_RX].packets[CLOGB_SMALL] +
+           hop->back->totals[CLOGB_RX].packets[CLOGB_LARGE];
+}
+
 static void host_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
 {
     struct node *node = context;
@@ -248,6 +259,7 @@ void node_start(struct node *node)
                              .send = host_send,
                              .link_open = host_link_open,
                              .snapshot = host_snapshot,
+                             .received = host_received,
                              .route = host_route,
                              .keep_floor = host_keep_floor,
                              .inherited = host_inherited,

@@ -63,16 +63,22 @@ TEST(a_family_goes_round_a_link_or_a_router_that_lacks_it_and_comes_back)
     testbed_finish(world);
 }
 
-TEST(a_link_that_loses_ipv6_goes_on_in_ipv4_without_a_silence)
+TEST(a_link_that_loses_ipv6_goes_on_in_ipv4_and_is_not_blamed)
 {
     struct world *world = testbed_ring(5);
     struct hop *hop = world_hop(world, 1, 2);
+    struct flow flow;
 
     hop->interface.ipv4 = (struct ip_address){IP_V4, {198, 19, 0, 1}};
     hop->back->interface.ipv4 = (struct ip_address){IP_V4, {198, 19, 0, 2}};
     node_apply(hop->from);
     node_apply(hop->to);
+    testbed_flow(world, &flow, 1, 2);
     world_run(world, SECOND);
+    /* The address is gone before the daemon hears of it. */
+    testbed_break(hop, false);
+    world_run(world, 30 * MILLISECOND);
+    testbed_mend(hop);
     hop->interface.ipv6 = (struct ip_address){0};
     set_lacks(hop, NO_IPV6);
     for (int step = 0; step < 100; step++) {
@@ -81,6 +87,7 @@ TEST(a_link_that_loses_ipv6_goes_on_in_ipv4_without_a_silence)
     }
     assert_int_equal(link_of(hop).address.family, IP_V4);
     assert_int_equal(link_of(hop->back).address.family, IP_V4);
+    assert_int_equal(link_of(hop).probes_lost + link_of(hop->back).probes_lost, 0);
     testbed_finish(world);
 }
 
@@ -440,7 +447,7 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_family_goes_round_a_link_or_a_router_that_lacks_it_and_comes_back),
-        cmocka_unit_test(a_link_that_loses_ipv6_goes_on_in_ipv4_without_a_silence),
+        cmocka_unit_test(a_link_that_loses_ipv6_goes_on_in_ipv4_and_is_not_blamed),
         cmocka_unit_test(a_family_with_no_way_is_named),
         cmocka_unit_test(traits_that_change_among_faults_make_no_loop_and_end_in_the_best_paths),
         cmocka_unit_test(a_gateway_is_kept_through_a_pause_a_restart_and_a_little_loss),

@@ -73,6 +73,15 @@ TEST(very_many_connections_keep_their_detour)
     assert_between(carried.late_moves, 0, 0);
 }
 
+TEST(a_queue_that_starves_the_marks_is_no_failure)
+{
+    struct carried carried =
+        carry_as((struct contest){ROUTING_SHARES, 2, NULL}, "parallel", 64, 20);
+
+    assert_between(carried.mbit, 18, ANY);
+    assert_between(carried.late_moves, 0, 0);
+}
+
 TEST(load_that_does_not_back_off_is_shared)
 {
     assert_between(carry("steady", ROUTING_SHARES, 90).loss_pct, 0, 0.1);
@@ -177,6 +186,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_crowd_carries_half_as_much_again_as_on_single_paths),
         cmocka_unit_test(where_every_link_overflows_no_link_is_blamed),
         cmocka_unit_test(very_many_connections_keep_their_detour),
+        cmocka_unit_test(a_queue_that_starves_the_marks_is_no_failure),
         cmocka_unit_test(load_that_does_not_back_off_is_shared),
         cmocka_unit_test(nothing_moves_while_there_is_room_or_without_multipath),
         cmocka_unit_test(a_narrow_link_is_left_even_for_a_way_far_round),
