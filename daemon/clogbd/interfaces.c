@@ -150,6 +150,7 @@ static bool describe(const struct interfaces *interfaces, const struct device *d
         .multicast = device->multicast,
         .direct = device->direct,
         .kind = device->kind,
+        .channel = device->kind == MEDIUM_RADIO ? device->index : 0,
         .mtu = device->mtu,
         .drained = find_drained(interfaces, device->name) != NULL,
     };

@@ -19,6 +19,7 @@ struct mesh_interface {
     bool direct;   /* it has no link-layer addresses, so its routes need no gateway */
     uint8_t lacks; /* the bits of the families that are switched off on it */
     enum medium kind;
+    uint32_t channel; /* links with the same one, unless it is 0, take turns in the air */
     uint32_t mtu;
     /* Where our packets come from and neighbours' routes point. Either may have no family. */
     struct ip_address ipv4, ipv6;

@@ -130,6 +130,7 @@ static void describe(struct mesh *mesh, struct neighbour *neighbour)
         .up = link->liveness.state == MESH_LINK_UP,
         .synced = link->theirs.flags & PACE_SYNCED,
         .weight = neighbour->weight.total,
+        .channel = link->interface->channel,
         .delivery = neighbour->weight.delivery,
         .lacks = link_lacks(link),
         .stalled = neighbour->stall.stalled,

@@ -18,6 +18,7 @@ struct peer_facts {
     bool up;                     /* it is answering */
     bool synced;                 /* it has sent us all that it knew */
     uint32_t weight;             /* 0: none yet */
+    uint32_t channel;            /* of its interface */
     uint16_t delivery;
     uint8_t lacks;          /* the bits of the families that the link cannot carry */
     bool sources;           /* it knows source-specific prefixes */

@@ -74,21 +74,37 @@ static bool keeps_origin(const struct paths *paths, const struct lookout *lookou
             spf_nearest(&lookout->usual, &paths->database, prospect->prefix) == prospect->router);
 }
 
+/* A radio that is full towards one neighbour has no airtime left for another. */
+static bool lacks_airtime(const struct paths *paths, const struct peer *peer)
+{
+    const struct peer *other;
+
+    for (uint32_t at = 0; peer->is.channel && (other = next_peer(&paths->peers, &at));) {
+        if (other->is.channel == peer->is.channel && other->load.latest.full)
+            return true;
+    }
+    return false;
+}
+
 static void look(struct paths *paths, struct lookout *lookout, struct prospect *prospect)
 {
+    const struct split *split = order_split(&paths->order, prospect->target);
     struct offer offer = {.usual = outlook_usual(lookout, paths, prospect->router)};
 
     if (prospect->best.link == NONE || offer.usual.link == NONE ||
         !keeps_origin(paths, lookout, prospect, &offer.usual))
         return;
     offer.link = offer.usual.link;
+    if (offer.link != prospect->best.link && !split_share(split, offer.link) &&
+        lacks_airtime(paths, lookout->peer))
+        return;
     offer.open = offer.usual;
     if (offer.usual.full && !lookout->peer->load.latest.full) {
         struct outlook roomy = outlook_roomy(lookout, paths, prospect->router);
         if (roomy.link != NONE && roomy.hops <= offer.usual.hops)
             offer.open = roomy;
     }
-    steer_offer(prospect, order_split(&paths->order, prospect->target), &offer);
+    steer_offer(prospect, split, &offer);
 }
 
 static void run_survey(struct paths *paths)

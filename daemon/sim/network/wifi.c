@@ -62,6 +62,7 @@ static void make_radio(struct stage *stage, struct hop *hop, int channel, double
     air_adapt(&hop->air);
     hop->back->air = hop->air;
     hop->interface.kind = hop->back->interface.kind = MEDIUM_RADIO;
+    hop->interface.channel = hop->back->interface.channel = (uint32_t)channel + 1;
 }
 
 static void switch_on(struct stage *stage)
