@@ -57,11 +57,12 @@ static void add_load(struct table *table, json_object *link, const char *key)
     table_text(table, get_flag(link, "counted") ? as_amount(get_number(link, key)).text : "-");
 }
 
-/* Rounded outwards, so that it always holds the prediction beside it. */
+/* Rounded outwards, so that it always holds the prediction beside it; but first to millionths,
+ * since some processors compute with more digits than a double has. */
 static void add_interval(struct table *table, double lower, double upper)
 {
-    table_cell(table, PLAIN, "%.1f-%.*f%%", floor(1000 * lower) / 10, upper > 0.999 ? 0 : 1,
-               ceil(1000 * upper) / 10);
+    table_cell(table, PLAIN, "%.1f-%.*f%%", floor(round(1e6 * lower) / 1000) / 10,
+               upper > 0.999 ? 0 : 1, ceil(round(1e6 * upper) / 1000) / 10);
 }
 
 static void add_outward(struct table *table, json_object *link)

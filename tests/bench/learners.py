@@ -76,15 +76,15 @@ def table(cases: dict[str, tuple[Flags, int]], columns: dict[str, Flags]) -> Non
         print(f"| `{name}` |", " | ".join(cells), "|", flush=True)
 
 
-def tune(cases: dict[str, tuple[Flags, int]]) -> None:
+def tune(cases: dict[str, tuple[Flags, int]], learners: list[str]) -> None:
     """Prints each setting's geometric mean cost over the cases."""
     def cost(case: Flags, flags: Flags, count: int) -> float:
         runs = simulate(case + flags, range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + count))
         return statistics.mean(max(excess(run, case), 0) + PACKETS_PER_CHANGE * (run["changes"] + 1)
                                for run in runs)
 
-    for learner, settings in SETTINGS.items():
-        for setting in settings:
+    for learner in learners:
+        for setting in SETTINGS[learner]:
             costs = [cost(case, LEARNERS[learner][:2] + setting, count)
                      for case, count in cases.values()]
             print(learner, *setting, f"{statistics.geometric_mean(costs):.1f}:",
@@ -96,8 +96,10 @@ def main() -> None:
     parser.add_argument("topologies", nargs="*", type=Path, help="NetJSON files to add")
     parser.add_argument("--part", choices=("rivals", "ablations", "tuning"), default="rivals")
     parser.add_argument("--seeds", type=int, default=10,
-                        help="four times as many where there is context, and half on topologies")
+                        help="four times as many where there is context, and twice on topologies")
     parser.add_argument("--only", nargs="+", help="these rows")
+    parser.add_argument("--tune", nargs="+", choices=SETTINGS, default=SETTINGS,
+                        help="these learners")
     args = parser.parse_args()
     if args.seeds < 4:
         parser.error("--seeds must be 4 or more")
@@ -106,10 +108,11 @@ def main() -> None:
     cases: dict[str, tuple[Flags, int]] = {
         name: (("--scenario", name), args.seeds * (4 if name in CONTEXT and not tuning else 1))
         for name in names}
-    cases |= {path.stem: (("--topology", str(path)), args.seeds // 2) for path in args.topologies}
+    cases |= {path.stem: (("--topology", str(path)), args.seeds * (1 if tuning else 2))
+              for path in args.topologies}
     cases = {name: case for name, case in cases.items() if not args.only or name in args.only}
     if tuning:
-        tune(cases)
+        tune(cases, list(args.tune))
     else:
         table(cases, LEARNERS if args.part == "rivals" else ABLATIONS)
 

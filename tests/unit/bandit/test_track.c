@@ -181,7 +181,8 @@ TEST(refunds_restarts_and_the_floor)
     arm.tracking.floor = 0.01;
     assert_near(logistic(own_of(&arm).theta), 0.99, 1e-3);
     assert_ok(clogb_track_restart(&arm.track, arm.now, false));
-    assert_true(own_of(&arm).theta == 0 && record_of(&arm).trials == 0);
+    assert_near(own_of(&arm).theta, 0, 1e-12);
+    assert_true(record_of(&arm).trials == 0);
     assert_ok(clogb_track_restart(&arm.track, arm.now, true));
     assert_true(own_of(&arm).theta < 0 && arm.track.relapses == 1);
 }
