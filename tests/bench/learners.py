@@ -31,7 +31,7 @@ ABLATIONS: dict[str, Flags] = {
 FIRST_TUNING_SEED = 101
 TUNING_CASES = ("steady-bursty", "grey", "bursty", "heal", "dish", *CONTEXT)
 TRACKING = (("--memory", "12"), ("--memory", "30"), ("--memory", "75"), ("--surprise", "8"),
-            ("--surprise", "15"), ("--sigma", "0.35"), ("--sigma", "1.2"))
+            ("--surprise", "15"), ("--sigma", "0.35"), ("--sigma", "0.7"), ("--sigma", "1.2"))
 SETTINGS = {"learner": TRACKING, "counts-only": TRACKING,
             "moving-average": tuple(("--average-packets", packets, "--average-seconds", seconds)
                                     for packets, seconds in (("500", "200"), ("1500", "200"),

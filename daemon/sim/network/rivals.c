@@ -20,6 +20,8 @@ enum {
 
 /* The library wants a radius above 0. */
 static const double NO_RADIUS = 1e-6;
+/* The best for counts alone, by `tests/bench/learners.py --part tuning`. */
+static const double COUNTS_RADIUS = 1.2;
 
 static void learn_average(struct judge *judge, struct subject *subject,
                           const struct reading *reading, double late, uint64_t now_us)
@@ -62,8 +64,10 @@ bool rival_make(struct rival *rival, const struct rivalry *rivalry)
         tuning->without = 1 << FEATURE_DELAY_RISE | 1 << FEATURE_DELAY_LATELY;
     if (which == MOVING_AVERAGE)
         rival->method.learn = learn_average;
-    if (which == COUNTS_ONLY)
+    if (which == COUNTS_ONLY) {
         tuning->without = UINT32_MAX;
+        tuning->sigma = COUNTS_RADIUS;
+    }
     tuning->frozen = which == FROZEN;
     override(&tuning->tracking.memory, rivalry->memory_s);
     override(&tuning->tracking.surprise, rivalry->surprise);

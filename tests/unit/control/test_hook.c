@@ -1,7 +1,6 @@
 /* The route-change program. The test's scripts report through a socket that they inherit. */
 #include "fixture.h"
 
-#include "clogbctl/command.h"
 #include "control/hook.h"
 
 #include <errno.h>
@@ -82,19 +81,29 @@ static void test_a_burst_keeps_the_latest_in_order(void **state)
     assert_string_equal(read_until(fixture, reports, cause), expected);
 }
 
+/* Asks without the client's thread, after which a signal would crash qemu-i386. */
+static const char *status_after(struct fixture *fixture, const char *cause)
+{
+    siginfo_t child;
+
+    add_route_event(fixture, cause);
+    read_until(fixture, reports, cause);
+    while (waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0)
+        spin(fixture);
+
+    int fd = send_raw(fixture, NULL, "status\n");
+    const char *status = read_until(fixture, fd, NULL);
+    close(fd);
+    return status;
+}
+
 static void test_a_failure_shows_in_status_until_a_run_succeeds(void **state)
 {
     struct fixture *fixture = *state;
 
-    install(fixture, "exit $CLOGB_CAUSE");
-    add_route_event(fixture, "7");
-    while (CTL(fixture, "check") == CHECK_OK)
-        spin(fixture);
-    assert_contains(fixture->output, "exited with status 7");
-    add_route_event(fixture, "0");
-    while (CTL(fixture, "check") != CHECK_OK)
-        spin(fixture);
-    assert_int_equal(waitpid(-1, NULL, WNOHANG), -1);
+    install(fixture, "echo $CLOGB_CAUSE; exit $CLOGB_CAUSE");
+    assert_contains(status_after(fixture, "7"), "exited with status 7");
+    assert_contains(status_after(fixture, "0"), "\"problems\":[]");
 }
 
 static void test_a_hung_run_is_killed_with_its_children(void **state)
