@@ -12,7 +12,7 @@ names_s390x  := s390x-linux-gnu s390x
 names_amd64  := x86_64-linux-gnu
 triplet  = $(word 1,$(names_$(1)))
 emulator = qemu-$(word 2,$(names_$(1))) -L $(call sysroot,$(1))
-# QEMU takes over an hour for the tests' x87 arithmetic, so they run without it if the host can.
+# QEMU is very slow at x87 arithmetic, so i386 programs run without it if the host can.
 loader   = $(call sysroot,$(1))/lib/ld-linux.so.2 --library-path \
            $(call sysroot,$(1))/lib/i386-linux-gnu:$(call sysroot,$(1))/usr/lib/i386-linux-gnu
 runner   = $(call $(if $(shell $(call loader,$(1)) --version 2>/dev/null),loader,emulator),$(1))
