@@ -13,7 +13,8 @@ names_amd64  := x86_64-linux-gnu
 triplet  = $(word 1,$(names_$(1)))
 emulator = qemu-$(word 2,$(names_$(1))) -L $(call sysroot,$(1))
 # QEMU is very slow at x87 arithmetic, so i386 programs run without it if the host can.
-loader   = $(call sysroot,$(1))/lib/ld-linux.so.2 --library-path \
+loader   = env GCONV_PATH=$(call sysroot,$(1))/usr/lib/i386-linux-gnu/gconv \
+           $(call sysroot,$(1))/lib/ld-linux.so.2 --library-path \
            $(call sysroot,$(1))/lib/i386-linux-gnu:$(call sysroot,$(1))/usr/lib/i386-linux-gnu
 runner   = $(call $(if $(shell $(call loader,$(1)) --version 2>/dev/null),loader,emulator),$(1))
 sysroot  = $(abspath $(CLOGB_CACHE))/$(1)
@@ -45,7 +46,8 @@ musl_headers = $(addprefix -idirafter $(abspath $(BUILD))/headers-$(1),/ /$(call
 MUSL_CC   = gcc -specs /usr/lib/x86_64-linux-musl/musl-gcc.specs $(call musl_headers,amd64)
 MUSL_SHIM = $(abspath $(BUILD))/musl/glibc_calls.so
 MUSL_PATH = $(subst $(space),:,$(addprefix $(call sysroot,amd64),/usr/lib/x86_64-linux-gnu /lib/x86_64-linux-gnu))
-MUSL_LDFLAGS = -L/usr/lib/x86_64-linux-musl -Wl,-rpath,$(MUSL_PATH),--allow-shlib-undefined \
+MUSL_LDFLAGS = -L/usr/lib/x86_64-linux-musl -L$(call sysroot,amd64)/lib/x86_64-linux-gnu \
+               -Wl,-rpath,$(MUSL_PATH),--allow-shlib-undefined \
                -Wl,--no-as-needed $(MUSL_SHIM)
 .PHONY: cross-musl cross-musl-mipsel
 cross-musl: $(BUILD)/headers-amd64

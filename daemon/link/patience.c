@@ -19,7 +19,7 @@ static const double HARMLESS_PER_HARMFUL = 2, STALL_HALF_LIFE_S = 60, FORGOTTEN_
 /* The next stall may be somewhat longer than any so far, but no wait is longer than this. */
 static const double STALL_MARGIN = 1.25, LONGEST_STALL_US = 500000;
 /* A full queue may starve marks of the room that each leaving packet makes, for this long. */
-static const uint64_t LONGEST_STARVING_US = 2 * SECOND;
+static const uint64_t LONGEST_STARVING_US = 5 * SECOND;
 
 static double interval_us(const struct link *link)
 {

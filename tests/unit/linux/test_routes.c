@@ -99,6 +99,17 @@ static void commit(struct rig *rig)
     while (routes_pending(rig->routes));
 }
 
+/* qemu-user passes on no request about next-hop objects. */
+static bool is_emulated(void)
+{
+    struct nl_sock *socket;
+
+    assert_int_equal(netlink_open(&socket, NULL), 0);
+    int result = netlink_request_dump(socket, RTM_GETNEXTHOP, AF_UNSPEC, sizeof(struct nhmsg));
+    nl_socket_free(socket);
+    return result < 0;
+}
+
 /* An empty gateway gives a device route, "-" an unreachable one, and NULL withdraws. */
 static void want(struct rig *rig, const char *prefix, const char *gateway)
 {
@@ -110,6 +121,9 @@ static void want(struct rig *rig, const char *prefix, const char *gateway)
         via.interface = 0;
     else if (gateway)
         ip_address_parse(&via.gateway, gateway);
+    /* Nor does it swap the bytes of RTA_VIA for its host. */
+    if (BYTE_ORDER == BIG_ENDIAN && via.gateway.family > key.prefix.address.family && is_emulated())
+        skip();
     routes_want(rig->routes, &key, gateway ? &(struct mesh_hops){1, {{via, MESH_WHOLE}}} : NULL);
     commit(rig);
 }
@@ -365,15 +379,9 @@ static const char *objects(void)
     return shell("ip nexthop | grep -c 'proto 203' || true");
 }
 
-/* qemu-user passes on no request about next-hop objects. */
 static struct rig *start_sharing(void **state, const char *before)
 {
-    struct nl_sock *socket;
-
-    assert_int_equal(netlink_open(&socket, NULL), 0);
-    int result = netlink_request_dump(socket, RTM_GETNEXTHOP, AF_UNSPEC, sizeof(struct nhmsg));
-    nl_socket_free(socket);
-    if (result < 0)
+    if (is_emulated())
         skip();
     return start(state, before);
 }

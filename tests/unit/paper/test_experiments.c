@@ -75,16 +75,26 @@ static double regret(const char *experiment, const char *more, int rounds, int s
                  "regret");
 }
 
+/* Over a few seeds, since a tie that falls the other way can hold a greedy one back for long. */
+static double total_regret(const char *experiment, const char *more)
+{
+    double total = 0;
+
+    for (int seed = 1; seed <= 3; seed++)
+        total += regret(experiment, more, 1500, seed);
+    return total;
+}
+
 TEST(every_algorithm_learns_every_application)
 {
     for (size_t i = 0; i < COUNT_OF(experiments); i++) {
-        double blind = regret(experiments[i], "--algorithm epsilon-greedy --epsilon 1", 1500, 1);
+        double blind = total_regret(experiments[i], "--algorithm epsilon-greedy --epsilon 1");
 
         for (enum clogb_algorithm algorithm = 0; clogb_algorithm_name(algorithm); algorithm++) {
             char choice[64];
 
             snprintf(choice, sizeof(choice), "--algorithm %s", clogb_algorithm_name(algorithm));
-            assert_true(regret(experiments[i], choice, 1500, 1) < 0.75 * blind);
+            assert_true(total_regret(experiments[i], choice) < 0.75 * blind);
         }
     }
 }
