@@ -42,18 +42,20 @@ $(BUILD)/headers-%: sysroot-%
 	    tar -t | sed -n 's|^./usr/include/\(.*[^/]\)$$|$@/\1|p' | xargs rm -f
 musl_headers = $(addprefix -idirafter $(abspath $(BUILD))/headers-$(1),/ /$(call triplet,$(1)))
 
-# On amd64, programs are linked with musl and Debian's libraries, and run.
+# On amd64, programs are linked with musl and Debian's libraries, and run. The shim also stands in
+# for glibc's loader, which some of them name.
 MUSL_CC   = gcc -specs /usr/lib/x86_64-linux-musl/musl-gcc.specs $(call musl_headers,amd64)
 MUSL_SHIM = $(abspath $(BUILD))/musl/glibc_calls.so
 MUSL_PATH = $(subst $(space),:,$(addprefix $(call sysroot,amd64),/usr/lib/x86_64-linux-gnu /lib/x86_64-linux-gnu))
 MUSL_LDFLAGS = -L/usr/lib/x86_64-linux-musl -L$(call sysroot,amd64)/lib/x86_64-linux-gnu \
-               -Wl,-rpath,$(MUSL_PATH),--allow-shlib-undefined \
+               -Wl,-rpath,$(dir $(MUSL_SHIM)):$(MUSL_PATH),--allow-shlib-undefined \
                -Wl,--no-as-needed $(MUSL_SHIM)
 .PHONY: cross-musl cross-musl-mipsel
 cross-musl: $(BUILD)/headers-amd64
 	scripts/need musl-dev
 	mkdir -p $(BUILD)/musl
 	$(MUSL_CC) -D_GNU_SOURCE -shared -fPIC -o $(MUSL_SHIM) tests/portable/glibc_calls.c
+	ln -sf $(MUSL_SHIM) $(BUILD)/musl/ld-linux-x86-64.so.2
 	+$(call cross_make,musl,amd64) CC='$(MUSL_CC)' LDFLAGS='$(MUSL_LDFLAGS)' $(GOALS)
 
 # On MIPS, musl's time_t is wider than that of Debian's libraries, so nothing is linked.
