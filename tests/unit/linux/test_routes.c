@@ -59,12 +59,24 @@ static void open_routes(struct rig *rig)
     assert_int_equal(route_monitor_open(&rig->monitor, rig->base, &settings), 0);
 }
 
+/* qemu-user passes on no request about next-hop objects. */
+static bool is_emulated(void)
+{
+    struct nl_sock *socket;
+
+    assert_int_equal(netlink_open(&socket, NULL), 0);
+    int result = netlink_request_dump(socket, RTM_GETNEXTHOP, AF_UNSPEC, sizeof(struct nhmsg));
+    nl_socket_free(socket);
+    return result < 0;
+}
+
 /* `before` makes the routes that are there at the start. */
 static struct rig *start(void **state, const char *before)
 {
     struct rig *rig = *state;
 
-    if (unshare(CLONE_NEWNET) < 0)
+    /* qemu-user leaves RTA_VIA and our socket filter in the wrong byte order for its host. */
+    if ((BYTE_ORDER == BIG_ENDIAN && is_emulated()) || unshare(CLONE_NEWNET) < 0)
         skip();
     shell("ip link add name v0 type veth peer name v1 && ip link set v0 up && ip link set v1 up && "
           "ip link set lo up && ip addr add 10.0.0.1/24 dev v0");
@@ -99,17 +111,6 @@ static void commit(struct rig *rig)
     while (routes_pending(rig->routes));
 }
 
-/* qemu-user passes on no request about next-hop objects. */
-static bool is_emulated(void)
-{
-    struct nl_sock *socket;
-
-    assert_int_equal(netlink_open(&socket, NULL), 0);
-    int result = netlink_request_dump(socket, RTM_GETNEXTHOP, AF_UNSPEC, sizeof(struct nhmsg));
-    nl_socket_free(socket);
-    return result < 0;
-}
-
 /* An empty gateway gives a device route, "-" an unreachable one, and NULL withdraws. */
 static void want(struct rig *rig, const char *prefix, const char *gateway)
 {
@@ -121,9 +122,6 @@ static void want(struct rig *rig, const char *prefix, const char *gateway)
         via.interface = 0;
     else if (gateway)
         ip_address_parse(&via.gateway, gateway);
-    /* Nor does it swap the bytes of RTA_VIA for its host. */
-    if (BYTE_ORDER == BIG_ENDIAN && via.gateway.family > key.prefix.address.family && is_emulated())
-        skip();
     routes_want(rig->routes, &key, gateway ? &(struct mesh_hops){1, {{via, MESH_WHOLE}}} : NULL);
     commit(rig);
 }
