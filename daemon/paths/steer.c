@@ -17,6 +17,10 @@ static const uint64_t LUMP_REST_US = MINUTE;
 /* A way is quiet, and a split with nothing to do forgotten, after these times. */
 static const uint64_t QUIET_US = 4 * SECOND, FORGET_US = 20 * SECOND;
 static const uint64_t REFUSED_US = 2 * SECOND, SECOND_LOOK_US = 300 * MILLISECOND;
+/* With this many full links, others are spreading their load too, and what looks idle may not stay
+ * so. Equal ways get this long before a detour is taken. */
+static const uint32_t MANY_FULL = 4;
+static const uint64_t SPREADING_US = 3 * SECOND;
 
 /* A target whose way has a link with less than this share of the full one's load is not what fills
  * it, though many such may be. It waits this many times as long, since every move is a route to
@@ -207,12 +211,15 @@ static struct move homecoming(const struct prospect *prospect, const struct spli
 
 /* How long the target must have waited before this move: since it was found crowded, or last moved.
  */
-static uint64_t delay_us(const struct prospect *prospect, const struct move *move)
+static uint64_t delay_us(const struct paths *paths, const struct prospect *prospect,
+                         const struct move *move)
 {
     if (move->from->usual.least < MINOR * move->from->usual.width)
         return MINOR_SLOWNESS * FEEDBACK_US;
     /* A detour gets a second look, since its own users may be just starting too. */
-    return is_detour(prospect, &move->to->open) ? SECOND_LOOK_US : 0;
+    if (!is_detour(prospect, &move->to->open))
+        return 0;
+    return paths->database.full.members >= MANY_FULL ? SPREADING_US : SECOND_LOOK_US;
 }
 
 static uint64_t wait_us(struct paths *paths, uint64_t mean_us)
@@ -336,7 +343,7 @@ void steer(struct paths *paths, const struct prospect *prospect)
             move = spread(prospect, split);
         if (!move.to && is_informed(paths, split))
             move = relief(prospect, split);
-        if (move.to && paths->now_us - pacing->moved_us >= delay_us(prospect, &move))
+        if (move.to && paths->now_us - pacing->moved_us >= delay_us(paths, prospect, &move))
             make_move(paths, prospect, split, move);
     }
     struct move home = quiet_us > QUIET_US ? homecoming(prospect, split) : (struct move){0};
