@@ -52,6 +52,7 @@ static void receive_handshake(struct station *station, struct link *link,
         link->handshake.theirs = packet->header.nonce;
         meter_restart(&link->meter, packet->header.seq, (uint16_t)station_nonce(station));
         link->theirs = (struct wire_pace){0};
+        link->liveness.patience.session_us = station->now_us;
         if (!link_is_usable(link))
             link->liveness.since_us = station->now_us;
         pace_start(station, link);

@@ -18,6 +18,8 @@ static const double SLACK_INTERVALS = 0.2;
 static const double HARMLESS_PER_HARMFUL = 2, STALL_HALF_LIFE_S = 60, FORGOTTEN_STALLS = 0.25;
 /* The next stall may be somewhat longer than any so far, but no wait is longer than this. */
 static const double STALL_MARGIN = 1.25, LONGEST_STALL_US = 500000;
+/* A router that is starting is busy, so its pauses say nothing of the link. */
+static const uint64_t STARTING_US = 5 * SECOND;
 /* A full queue may starve marks of the room that each leaving packet makes, for this long. */
 static const uint64_t LONGEST_STARVING_US = 5 * SECOND;
 
@@ -146,7 +148,7 @@ void patience_note_answer(const struct station *station, struct link *link, uint
     patience->their_seq = link->meter.report.seq;
     patience->their_marks = link->meter.marks_in;
     patience->overdue = false;
-    if (!stalled)
+    if (!stalled || now_us < patience->session_us + STARTING_US)
         return;
 
     double keep = remembered(patience, now_us);

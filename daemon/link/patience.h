@@ -23,6 +23,7 @@ struct patience {
     bool loaded;           /* set by the owner: load may be what keeps marks away */
     uint64_t flowed_us;    /* then both count from when users' packets were last seen to pass */
 
+    uint64_t session_us;      /* when the present one began */
     bool overdue;             /* but for that */
     double harmless, harmful; /* past silences, fading */
     double longest_us;        /* of the harmless ones, fading */

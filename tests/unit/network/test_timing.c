@@ -73,6 +73,22 @@ TEST(harmless_stalls_are_waited_out_until_silences_do_harm)
     testbed_finish(world);
 }
 
+TEST(a_pause_just_after_a_start_earns_no_patience)
+{
+    struct world *world = testbed_ring(3);
+    struct flow flow;
+
+    world_hop(world, 0, 2)->interface.cost = 2000;
+    node_apply(&world->nodes[0]);
+    testbed_flow(world, &flow, 0, 1);
+    node_start(&world->nodes[1]);
+    world_run(world, 2 * SECOND);
+    node_freeze(&world->nodes[1], 120 * MILLISECOND);
+    world_run(world, 10 * SECOND);
+    assert_true(leaves_in_stall(world, 130 * MILLISECOND));
+    testbed_finish(world);
+}
+
 TEST(a_delay_that_rises_and_stays_ends_the_patience_with_stalls)
 {
     struct world *world = testbed_ring(3);
@@ -148,6 +164,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_unused_backup_fits_a_small_data_plan_and_takes_over_at_once),
         cmocka_unit_test(harmless_stalls_are_waited_out_until_silences_do_harm),
+        cmocka_unit_test(a_pause_just_after_a_start_earns_no_patience),
         cmocka_unit_test(a_delay_that_rises_and_stays_ends_the_patience_with_stalls),
         cmocka_unit_test(a_clean_link_with_brief_outages_beats_a_lossy_one),
         cmocka_unit_test(a_link_that_has_just_fallen_silent_is_not_left_for_one_that_is_long_dead),
