@@ -23,8 +23,8 @@ struct patience {
     bool loaded;           /* set by the owner: load may be what keeps marks away */
     uint64_t flowed_us;    /* then both count from when users' packets were last seen to pass */
 
-    uint64_t session_us;      /* when the present one began */
-    bool overdue;             /* but for that */
+    uint64_t session_us;      /* when the present session began */
+    bool overdue;             /* the wait has run out, but for `stall_us` */
     double harmless, harmful; /* past silences, fading */
     double longest_us;        /* of the harmless ones, fading */
     uint64_t stalled_us;      /* when the last one ended */

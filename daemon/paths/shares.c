@@ -86,7 +86,8 @@ static bool lacks_airtime(const struct paths *paths, const struct peer *peer)
     return false;
 }
 
-static void look(struct paths *paths, struct lookout *lookout, struct prospect *prospect)
+static void look(struct paths *paths, struct lookout *lookout, struct prospect *prospect,
+                 bool no_airtime)
 {
     const struct split *split = order_split(&paths->order, prospect->target);
     struct offer offer = {.usual = outlook_usual(lookout, paths, prospect->router)};
@@ -95,8 +96,7 @@ static void look(struct paths *paths, struct lookout *lookout, struct prospect *
         !keeps_origin(paths, lookout, prospect, &offer.usual))
         return;
     offer.link = offer.usual.link;
-    if (offer.link != prospect->best.link && !split_share(split, offer.link) &&
-        lacks_airtime(paths, lookout->peer))
+    if (offer.link != prospect->best.link && !split_share(split, offer.link) && no_airtime)
         return;
     offer.open = offer.usual;
     if (offer.usual.full && !lookout->peer->load.latest.full) {
@@ -118,9 +118,10 @@ static void run_survey(struct paths *paths)
     for (uint32_t at = 0; survey.count && !error && (peer = next_peer(&paths->peers, &at));) {
         if (!peer->is.routes || !peer->is.weight)
             continue;
+        bool no_airtime = lacks_airtime(paths, peer);
         error = lookout_move(&lookout, paths, peer);
         for (uint32_t i = 0; i < survey.count && !error; i++)
-            look(paths, &lookout, &survey.prospects[i]);
+            look(paths, &lookout, &survey.prospects[i], no_airtime);
     }
     for (uint32_t i = 0; i < survey.count && !error; i++)
         steer(paths, &survey.prospects[i]);

@@ -15,7 +15,7 @@ from .scenarios import RING
 BEGIN, END = "<!-- results: written by `make bench-report` -->\n", "<!-- end of results -->\n"
 
 # The figure by which a scenario is judged is the first of these that has a target.
-HEADLINES = {"mbit": "{:.1f} Mbit/s", "excess_pct": "{:.2f} points", "loss_pct": "{:.2f}%",
+HEADLINES = {"mbit": "{:.1f} Mbit/s", "excess_pct": "{:z.2f} points", "loss_pct": "{:.2f}%",
              "missed": "{:,.0f} lost or late", "lost": "{:,.0f}"}
 SCENARIOS = RING | FIELD | LOAD
 

@@ -1,6 +1,7 @@
 /* The route-change program. The test's scripts report through a socket that they inherit. */
 #include "fixture.h"
 
+#include "clogbctl/command.h"
 #include "control/hook.h"
 
 #include <errno.h>
@@ -138,6 +139,16 @@ static void test_what_cannot_run_is_refused_at_once(void **state)
     assert_int_equal(hook_check("/bin", why), -EISDIR);
 }
 
+/* It uses the client's thread, so it comes last. */
+static void test_a_failure_fails_the_check(void **state)
+{
+    struct fixture *fixture = *state;
+
+    install(fixture, "echo $CLOGB_CAUSE; exit 1");
+    status_after(fixture, "failing");
+    assert_int_equal(CTL(fixture, "check"), CHECK_WARNING);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -148,6 +159,7 @@ int main(void)
         cmocka_unit_test_setup_teardown(test_a_hung_run_is_killed_with_its_children, setup,
                                         teardown),
         cmocka_unit_test(test_what_cannot_run_is_refused_at_once),
+        cmocka_unit_test_setup_teardown(test_a_failure_fails_the_check, setup, teardown),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -92,7 +92,8 @@ TEST(every_algorithm_learns_every_application)
 
         for (enum clogb_algorithm algorithm = 0; clogb_algorithm_name(algorithm); algorithm++) {
             /* With rare clicks, epsilon-greedy learns nothing on some seeds. */
-            double most = algorithm == CLOGB_EPSILON_GREEDY && i == 0 ? 0.95 : 0.75;
+            bool rare_clicks = strcmp(experiments[i], RANKING) == 0;
+            double most = algorithm == CLOGB_EPSILON_GREEDY && rare_clicks ? 0.95 : 0.75;
             char choice[64];
 
             snprintf(choice, sizeof(choice), "--algorithm %s", clogb_algorithm_name(algorithm));
