@@ -10,6 +10,7 @@
 enum {
     LOOPBACK_INDEX = 1,
     DST_NOT_COUNTED_FLAG = 1, /* the low bit of _skb_refdst */
+    LONGEST_SK_BUFF = 256,
 };
 
 char program_license[] SEC("license") = "Dual MIT/GPL";
@@ -42,6 +43,30 @@ static __always_inline __u64 read_field(const void *field, __u32 size)
 /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
 #define POINTER(field) ((typeof(field))WORD(field))
 
+/* The packet's sk_buff is copied whole, as a read costs much the same at any length. Below, `skb`
+ * is that copy, whose fields take plain loads. */
+struct copy {
+    __u64 words[LONGEST_SK_BUFF / sizeof(__u64)];
+};
+
+static __always_inline const struct sk_buff *copy_sk_buff(struct copy *copy, const void *original)
+{
+    __u32 size = bpf_core_type_size(struct sk_buff);
+
+    bpf_probe_read_kernel(copy, size < sizeof *copy ? size : sizeof *copy, original);
+    return (const struct sk_buff *)copy;
+}
+
+static __always_inline __u64 load_word(const void *field, __u32 size)
+{
+    barrier_var(field); /* or libbpf would be asked to change the loads' sizes too */
+    return size == sizeof(__u64) ? *(const __u64 *)field : *(const __u32 *)field;
+}
+
+#define OWN_WORD(field) load_word(&(field), bpf_core_field_size(field))
+/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+#define OWN_POINTER(field) ((typeof(field))OWN_WORD(field))
+
 struct frame {
     struct head head;
     __u64 addresses[2]; /* zeros without an Ethernet header */
@@ -59,23 +84,22 @@ static __always_inline bool is_here(const struct net_device *device)
 
 static __always_inline __u32 vlan_of(const struct sk_buff *skb)
 {
-    if (bpf_core_field_exists(skb->vlan_present) &&
-        !BPF_CORE_READ_BITFIELD_PROBED(skb, vlan_present))
+    if (bpf_core_field_exists(skb->vlan_present) && !BPF_CORE_READ_BITFIELD(skb, vlan_present))
         return 0;
-    return BPF_CORE_READ(skb, vlan_tci) & VLAN_ID_MASK;
+    return skb->vlan_tci & VLAN_ID_MASK;
 }
 
 /* False unless it is IP. `frame` starts as zeros. */
 static __always_inline bool read_frame(const struct sk_buff *skb, struct frame *frame)
 {
-    __u32 protocol = BPF_CORE_READ(skb, protocol), size = BPF_CORE_READ(skb, len);
-    __u16 ip_offset = BPF_CORE_READ(skb, network_header);
+    __u32 protocol = skb->protocol, size = skb->len;
+    __u16 ip_offset = skb->network_header;
 
-    frame->reader.ip = POINTER(skb->head) + ip_offset;
+    frame->reader.ip = OWN_POINTER(skb->head) + ip_offset;
     if ((protocol != bpf_htons(ETH_P_IP) && protocol != bpf_htons(ETH_P_IPV6)) ||
         !copy_head(&frame->reader, sizeof frame->head, &frame->head))
         return false;
-    if (ip_offset - BPF_CORE_READ(skb, mac_header) == ETH_HLEN)
+    if (ip_offset - skb->mac_header == ETH_HLEN)
         bpf_probe_read_kernel(frame->addresses, 2 * ETH_ALEN, frame->reader.ip - ETH_HLEN);
     frame->vlan = vlan_of(skb);
     parse(&frame->head, is_ipv6(&frame->head), size, &frame->packet);
@@ -112,8 +136,8 @@ static __always_inline const struct skb_shared_info *shared_info(const struct sk
     const struct sk_buff___32_bits *narrow = (const void *)skb;
 
     if (bpf_core_field_exists(narrow->end))
-        return (const void *)POINTER(narrow->end);
-    return (const void *)(POINTER(skb->head) + BPF_CORE_READ(skb, end));
+        return (const void *)OWN_POINTER(narrow->end);
+    return (const void *)(OWN_POINTER(skb->head) + skb->end);
 }
 
 /* Adds the packet's segments to the total for their class. `step` is 0 if there is but one. */
@@ -133,8 +157,8 @@ static __always_inline bool count_queue_drop(const struct sk_buff *skb, const st
                                              const struct net_device *device)
 {
     bool shaped = bpf_core_field_exists(skb->from_ingress) &&
-                  BPF_CORE_READ_BITFIELD_PROBED(skb, from_ingress) &&
-                  BPF_CORE_READ(skb, skb_iif) != BPF_CORE_READ(device, ifindex);
+                  BPF_CORE_READ_BITFIELD(skb, from_ingress) &&
+                  skb->skb_iif != BPF_CORE_READ(device, ifindex);
     const struct claim *claim = find_claim(frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
     struct totals *totals = totals_of(claim, CLOGB_TX);
 
@@ -143,7 +167,7 @@ static __always_inline bool count_queue_drop(const struct sk_buff *skb, const st
         return true;
     }
     if (!totals && shaped)
-        totals = totals_of(find_claim(frame, BPF_CORE_READ(skb, skb_iif), CLOGB_RX), CLOGB_RX);
+        totals = totals_of(find_claim(frame, skb->skb_iif, CLOGB_RX), CLOGB_RX);
     if (totals)
         count(skb, &frame->packet, totals->unseen, 1);
     return totals;
@@ -174,19 +198,21 @@ static __always_inline bool queue_was_full(__u32 reason)
 static __always_inline void count_not_forwarded(const struct sk_buff *skb,
                                                 const struct frame *frame, __u32 reason)
 {
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
-    const struct dst_entry *route = (void *)(WORD(skb->_skb_refdst) & ~(__u64)DST_NOT_COUNTED_FLAG);
-    const struct net_device *way_out = route ? POINTER(route->dev) : NULL;
     struct common_memory *common = element(&commons, 0);
-    struct totals *totals =
-        totals_of(find_claim(frame, BPF_CORE_READ(skb, skb_iif), CLOGB_RX), CLOGB_RX);
-    /* The route is a blackhole, unreachable or prohibit. */
-    bool dead_end = route && BPF_CORE_READ(route, error);
+    struct totals *totals = totals_of(find_claim(frame, skb->skb_iif, CLOGB_RX), CLOGB_RX);
 
     if (!totals || !common || !is_transit(&frame->head))
         return;
+
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
+    const struct dst_entry *route =
+        (void *)(OWN_WORD(skb->_skb_refdst) & ~(__u64)DST_NOT_COUNTED_FLAG);
+    /* The route is a blackhole, unreachable or prohibit. */
+    bool dead_end = route && BPF_CORE_READ(route, error);
+    const struct net_device *way_out = route && !dead_end ? POINTER(route->dev) : NULL;
+
     /* What was meant for this router itself, it may drop. */
-    if (!dead_end && route && BPF_CORE_READ(way_out, ifindex) == LOOPBACK_INDEX)
+    if (way_out && BPF_CORE_READ(way_out, ifindex) == LOOPBACK_INDEX)
         return;
     if (dead_end || could_not_route(reason)) {
         count(skb, &frame->packet, &totals->dropped, 0);
@@ -209,15 +235,17 @@ static __always_inline bool has_queue(const struct net_device *device)
 SEC("raw_tp/kfree_skb")
 int clogb_drop(const __u64 *arguments)
 {
-    const struct sk_buff *skb = *(const struct sk_buff *const *)&arguments[0];
     __u32 reason = (__u32)arguments[2];
     bool unspecified = REASON_IS(reason, NOT_SPECIFIED), queued = queue_was_full(reason);
     struct frame frame = {.head = {.v6 = {.ip = {0}}}};
-    const struct net_device *device;
+    struct copy copy;
 
     if (!(unspecified || queued || could_not_route(reason) || was_filtered(reason)))
         return 0;
-    device = POINTER(skb->dev);
+
+    const struct sk_buff *skb = copy_sk_buff(&copy, *(const void *const *)&arguments[0]);
+    const struct net_device *device = OWN_POINTER(skb->dev);
+
     if (!is_here(device) || !read_frame(skb, &frame) || frame.packet.kind < PACKET_USERS)
         return 0;
     /* In older kernels CoDel gives no reason. The frame's addresses show that it was leaving. */
@@ -234,12 +262,14 @@ int clogb_backlog(const __u64 *arguments)
 {
     const struct Qdisc *qdisc = *(const struct Qdisc *const *)&arguments[0];
     const struct netdev_queue *queue = *(const struct netdev_queue *const *)&arguments[1];
-    const struct sk_buff *skb = *(const struct sk_buff *const *)&arguments[2];
-    const struct sock *socket = POINTER(skb->sk);
+    const struct sk_buff *original = *(const struct sk_buff *const *)&arguments[2];
+    const struct sock *socket = POINTER(original->sk);
 
     if (!socket || BPF_CORE_READ(socket, __sk_common.skc_num) != settings.port)
         return 0;
 
+    struct copy copy;
+    const struct sk_buff *skb = copy_sk_buff(&copy, original);
     const struct net_device *device = POINTER(queue->dev);
     struct frame frame = {.head = {.v6 = {.ip = {0}}}};
     struct mark mark;
@@ -250,7 +280,7 @@ int clogb_backlog(const __u64 *arguments)
 
     const struct claim *claim = find_claim(&frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
     struct link_memory *link = link_of(claim);
-    __u32 backlog = BPF_CORE_READ(qdisc, qstats.backlog), size = BPF_CORE_READ(skb, len);
+    __u32 backlog = BPF_CORE_READ(qdisc, qstats.backlog), size = skb->len;
 
     /* The first queue stands, if the mark meets another in a device below. */
     if (link && link->queueings[mark.seq % CLOGB_SNAPSHOTS].seq != mark.seq)
