@@ -22,7 +22,8 @@ from labkit import IPV4, IPV6, TEST_PORT, Lab, Router, wait_until
 TARGET_NS = 60
 TARGET_SHARE = 0.97
 TARGET_KIB, NEIGHBOURS = 256, 8
-ROUNDS = 9
+ROUNDS, FORWARDING_ROUNDS = 9, 25
+WARMING_S = 0.4
 REPEATS = 500_000
 TRACED_PACKETS = 20_000
 BURSTS, BURST_BYTES, DATAGRAM_BYTES = 600, 56_000, 1400
@@ -200,31 +201,52 @@ def empty_programs(router: Router) -> Iterator[None]:
             os.close(descriptor)
 
 
-def forwarding(lab: Lab, kind: int, offload: bool, ends_count: bool) -> tuple[float, float, float]:
-    """Mbit/s without clogbd, and the median shares of that with it in all three routers and with
-    empty programs. They take turns, so that a change in the machine's speed falls on all."""
+def forwarding(lab: Lab, kind: int, offload: bool,
+               ends_count: bool) -> tuple[float, list[float], list[float]]:
+    """Mbit/s without clogbd, and each round's share of that with it and with empty programs. The
+    machine's speed drifts, so each is set against the rounds without either just before and after.
+    """
     a, b, c = lab.line(3, offload=offload)
     for end, other in ((a, c), (c, a)):
         lab.between(end, b).route(end, b, other)
         lab.between(end, b).route(b, end)
     sockets = connect(a, c, kind)
-    without, shares, empty_shares = [], [], []
-    for _ in range(ROUNDS):
+
+    def settled_mbit() -> float:
+        """Until clogbd has seen the rate, every packet is a witness."""
+        warm_s = time.monotonic() + WARMING_S
+        while time.monotonic() < warm_s:
+            mbit(*sockets)
+        return mbit(*sockets)
+
+    def with_empty_programs() -> float:
         with ExitStack() as hooks:
             for router in lab.routers if ends_count else [b]:
                 hooks.enter_context(empty_programs(router))
-            with_empty = mbit(*sockets)
-        without.append(mbit(*sockets))
-        empty_shares.append(with_empty / without[-1])
+            return settled_mbit()
+
+    def with_clogbd() -> float:
         b.start()
         lab.start(config=None if ends_count else "[router]\nebpf = no\n[interface to*]\n")
         wait_until(lambda: all(link.get("counted" if ends_count else "probes_sent")
                                for link in (b.link("to0"), b.link("to2"))), "counts")
-        mbit(*sockets)  # until clogbd has seen the rate, every packet is a witness
-        shares.append(mbit(*sockets) / without[-1])
+        speed = settled_mbit()
         for router in lab.routers:
             router.stop()
-    return (statistics.median(without), statistics.median(shares), statistics.median(empty_shares))
+        return speed
+
+    without, shares = [settled_mbit()], []
+    for measure in (with_clogbd, with_empty_programs) * FORWARDING_ROUNDS:
+        speed = measure()
+        without.append(settled_mbit())
+        shares.append(speed / statistics.mean(without[-2:]))
+    return statistics.median(without), shares[::2], shares[1::2]
+
+
+def median_and_error(shares: list[float]) -> str:
+    """The standard error of a median, from the quartiles."""
+    low, median, high = statistics.quantiles(shares)
+    return f"{median:.1%} ± {100 * 0.93 * (high - low) / len(shares) ** 0.5:.1f}"
 
 
 def show_maps() -> None:
@@ -247,11 +269,11 @@ def show_forwarding() -> None:
                                 ("UDP", socket.SOCK_DGRAM, False)):
         for ends_count, where in ((False, "the forwarding router"), (True, "all three routers")):
             with Lab() as lab:
-                without, share, empty = forwarding(lab, kind, offload, ends_count)
-            missed = not ends_count and share < TARGET_SHARE
-            print(f"{name}, counted in {where}: {share:.1%} of {without:.0f} Mbit/s;",
-                  f"empty programs {empty:.1%}", f"! target {TARGET_SHARE:.0%}" if missed else "",
-                  flush=True)
+                without, shares, empty = forwarding(lab, kind, offload, ends_count)
+            missed = not ends_count and statistics.median(shares) < TARGET_SHARE
+            print(f"{name}, counted in {where}: {median_and_error(shares)} of {without:.0f} Mbit/s;",
+                  f"empty programs {median_and_error(empty)}",
+                  f"! target {TARGET_SHARE:.0%}" if missed else "", flush=True)
 
 
 def main() -> None:
