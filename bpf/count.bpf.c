@@ -15,6 +15,12 @@ enum {
 
 char program_license[] SEC("license") = "Dual MIT/GPL";
 
+/* Wakes the daemon when traffic starts on a link that rests. */
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 1); /* libbpf rounds it up to a page */
+} bell SEC(".maps");
+
 struct reader {
     struct __sk_buff *skb;
     __u32 ip_offset;
@@ -53,6 +59,8 @@ static __always_inline void note_sample(const struct visit *visit, __u32 class, 
     {
         const struct totals *totals = &link->stripes[i][visit->direction];
 
+        if (i >= settings.processors) /* which spares a cache line for each */
+            break;
         packets += totals->packets[class];
         if (visit->direction == CLOGB_TX)
             packets += totals->unseen[class];
@@ -156,6 +164,12 @@ static __always_inline void on_users_packet(const struct visit *visit)
     if (visit->direction == CLOGB_RX && !visit->common->traced)
         presume_refused(visit, totals, stripe);
     count(visit, totals);
+    if (visit->link->ring) {
+        __u64 ring = visit->link->ring;
+
+        visit->link->ring = 0;
+        bpf_ringbuf_output(&bell, &ring, sizeof ring, 0);
+    }
 }
 
 /* Here and in note_passage() the first stands, since a second one is a replay. */

@@ -14,7 +14,7 @@ enum {
      * does that take atomic instructions, which the compilers of 32-bit kernels lack. */
     EBPF_STRIPES = 8,
     /* A sighting need last only until the daemon reads the mark, and a miss does no harm. */
-    EBPF_SIGHTING_BITS = 9,
+    EBPF_SIGHTING_BITS = 8,
     EBPF_SHORTCUT_BITS = 6,
     EBPF_FLOW_BITS = 10,
     EBPF_INTERFACE_SLOTS = 64,
@@ -103,7 +103,7 @@ struct link_memory {
     __u32 interface;
     __u32 carries_ipsec;
     __u32 departed; /* the next place in `departures` */
-    __u32 unused;
+    __u32 ring;     /* unless 0, the next user's packet puts this in `bell` and clears it */
     struct sample arrivals[CLOGB_SIZE_CLASSES]; /* the newest */
     struct sample departures[EBPF_DEPARTURES];
     /* These three are indexed by the mark's sequence number. */
@@ -150,7 +150,7 @@ EBPF_SIZE_IS(struct passage, 56);
 EBPF_SIZE_IS(struct queueing, 16);
 EBPF_SIZE_IS(struct link_memory, 19008);
 EBPF_SIZE_IS(struct sighting, 40);
-EBPF_SIZE_IS(struct common_memory, 180744);
+EBPF_SIZE_IS(struct common_memory, 170504);
 EBPF_SIZE_IS(union prefix_key, 24);
 
 static inline __u32 sighting_slot(__u64 salt, __u64 tag, __u32 seq)

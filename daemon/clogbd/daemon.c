@@ -39,6 +39,7 @@ struct daemon {
     struct loop *loop;
     struct devices *devices;
     struct counters *counters;
+    struct event *bell;
     char no_counters[WHY_SIZE]; /* why they could not be loaded, or empty */
     struct routing *routing;
     struct control *control;
@@ -123,6 +124,11 @@ static bool on_witness(void *context, uint32_t link, enum clogb_size_class size,
 static uint32_t on_received(void *context, uint32_t link)
 {
     return counters_received(((struct daemon *)context)->counters, link);
+}
+
+static void on_listen(void *context, uint32_t link)
+{
+    counters_listen(((struct daemon *)context)->counters, link);
 }
 
 static void on_route(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops)
@@ -305,6 +311,17 @@ static void on_packet(void *context, const struct mesh_datagram *datagram)
     mesh_receive(((struct daemon *)context)->mesh, datagram, process_now_us());
 }
 
+static void on_traffic(void *context, uint32_t link)
+{
+    mesh_traffic(((struct daemon *)context)->mesh, link, process_now_us());
+}
+
+static void on_bell(int fd, short what, void *context)
+{
+    (void)fd, (void)what;
+    counters_hear(((struct daemon *)context)->counters, on_traffic, context);
+}
+
 static void on_presence_changed(void *context)
 {
     update_prefixes(context);
@@ -372,6 +389,9 @@ static int open_kernel(struct daemon *daemon, char why[WHY_SIZE])
     if (daemon->udp && daemon->config->ebpf &&
         counters_open(&daemon->counters, port, daemon->no_counters) < 0)
         daemon->counters = NULL;
+    if (counters_bell_fd(daemon->counters) >= 0)
+        daemon->bell = loop_watch(loop_base(daemon->loop), counters_bell_fd(daemon->counters),
+                                  on_bell, daemon);
     return 0;
 }
 
@@ -391,6 +411,7 @@ static int open_stages(struct daemon *daemon, char why[WHY_SIZE])
         .snapshot = daemon->counters ? on_snapshot : NULL,
         .witness = on_witness,
         .received = daemon->counters ? on_received : NULL,
+        .listen = daemon->bell ? on_listen : NULL,
         .route = on_route,
         .commit = on_commit,
         .behind = on_behind,
@@ -459,6 +480,7 @@ static void finish(struct daemon *daemon)
     forwarding_free(daemon->forwarding);
     interfaces_free(daemon->interfaces);
     routing_close(daemon->routing);
+    loop_free_event(daemon->bell);
     counters_close(daemon->counters);
     devices_close(daemon->devices);
     loop_free(daemon->loop);

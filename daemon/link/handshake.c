@@ -43,7 +43,7 @@ uint64_t hellos_run(struct station *station, struct hellos *hellos,
         send_hello(station, interface, &(struct ip_address){0});
     for (size_t i = 0; i < interface->neighbour_count; i++)
         send_hello(station, interface, &interface->neighbours[i]);
-    hellos->due_us = station->now_us + station_jitter(station, hellos->gap_us);
+    hellos->due_us = station_timer_us(station, hellos->gap_us);
     hellos->sent_us = station->now_us;
     hellos->gap_us = min_u64(2 * hellos->gap_us, HELLO_GAP_US);
     return hellos->due_us;

@@ -23,10 +23,9 @@ struct hellos {
 };
 
 /* Greet the interface's neighbours soon, and often at first. */
-/* A dormant link on the interface is alive. A newcomer sends hellos of its own, so ours can wait.
- */
-void hellos_hush(struct hellos *hellos, uint64_t now_us);
 void hellos_start(struct hellos *hellos, uint64_t now_us);
+/* A dormant link on the interface is alive. A newcomer sends its own hellos, so ours can wait. */
+void hellos_hush(struct hellos *hellos, uint64_t now_us);
 /* Both send what is due and return when more will be. */
 uint64_t hellos_run(struct station *station, struct hellos *hellos,
                     const struct mesh_interface *interface);

@@ -16,7 +16,10 @@ static const uint64_t BUSY_US = 22 * MILLISECOND, DORMANT_US = 4500 * MILLISECON
 static const uint64_t SILENT_US = 130 * MILLISECOND, DOWN_US = SECOND, EAGER_US = 2 * SECOND;
 static const double PACKETS_PER_MARK = 8;
 static const double LOSSY_FROM = 0.02;
-static const double DORMANT_PACKETS_PER_S = 1;
+/* A link with less than this is unused. When all of a router's links have been so for a while, a
+ * fault costs nobody anything, and it rests: each wake-up is dear on a small machine. */
+static const double UNUSED_PACKETS_PER_S = 1;
+static const uint64_t RESTING_US = STATION_BEAT_US, REST_AFTER_US = 5 * SECOND;
 /* The neighbour judges our silence by the pace that it last heard of, so that slows gently, until
  * there is time to ask again. */
 static const double SLOWING = 1.2, IDLE_SLOWING = 2;
@@ -70,19 +73,29 @@ void pace_expect_traffic(const struct station *station, struct link *link)
     link->due_us = 0;
 }
 
+void pace_note_traffic(struct station *station, struct link *link)
+{
+    if (link->pace.interval_us <= IDLE_US)
+        return;
+    station->used_us = station->now_us;
+    pace_expect_traffic(station, link);
+}
+
 bool pace_is_dormant(const struct link *link)
 {
     return (link->interface->backup || link->about.flags & ABOUT_BACKUP) && !link->pace.routed &&
-           link->liveness.state == MESH_LINK_UP &&
-           link->hints.packets_per_s < DORMANT_PACKETS_PER_S;
+           link->liveness.state == MESH_LINK_UP && link->hints.packets_per_s < UNUSED_PACKETS_PER_S;
 }
 
-void pace_note_reading(struct link *link, const struct reading *reading)
+void pace_note_reading(struct station *station, struct link *link, const struct reading *reading)
 {
     struct pace *pace = &link->pace;
     const struct hints *hints = &link->hints;
     struct outcomes full = reading->streams[STREAM_FULL_PROBES];
 
+    if (!reading->counted ||
+        fmax(hints->packets_per_s, link->meter.reverse_packets_per_s) >= UNUSED_PACKETS_PER_S)
+        station->used_us = station->now_us;
     if (pace->introduced && seq_ahead(link->meter.last.seq, pace->about_mark) >= 0)
         pace->introduce = pace->introduced = false;
     if (full.sent > 0)
@@ -115,10 +128,12 @@ void pace_spend(struct link *link, size_t bytes)
     link->pace.tokens -= (double)bytes;
 }
 
-static double idle_us(double loss)
+static double idle_us(const struct station *station, double loss)
 {
+    bool resting = station->listen && station->now_us >= station->used_us + REST_AFTER_US;
+
     return clamp((double)LOSSY_US * LOSSY_FROM / (loss + DBL_MIN), (double)LOSSY_US,
-                 (double)IDLE_US);
+                 (double)(resting ? RESTING_US : IDLE_US));
 }
 
 static uint64_t wish_us(const struct station *station, const struct link *link)
@@ -128,7 +143,7 @@ static uint64_t wish_us(const struct station *station, const struct link *link)
     if (link->liveness.state == MESH_LINK_DOWN && station->now_us >= pace->eager_until_us)
         return DOWN_US;
     if (link->liveness.state == MESH_LINK_SILENT)
-        return min_u64(SILENT_US, (uint64_t)idle_us(link->hints.loss));
+        return min_u64(SILENT_US, (uint64_t)idle_us(station, link->hints.loss));
     if (station->now_us < pace->watchful_until_us)
         return BUSY_US;
     if (pace_is_dormant(link) && station->now_us >= pace->eager_until_us)
@@ -136,7 +151,7 @@ static uint64_t wish_us(const struct station *station, const struct link *link)
 
     double loss = station->now_us < pace->eager_until_us ? 1 : link->hints.loss;
     double busy_us = PACKETS_PER_MARK * (double)SECOND / (link->hints.packets_per_s + 1);
-    return (uint64_t)clamp(busy_us, (double)BUSY_US, idle_us(loss));
+    return (uint64_t)clamp(busy_us, (double)BUSY_US, idle_us(station, loss));
 }
 
 static uint64_t pace_us(const struct station *station, const struct link *link, uint64_t wish)
@@ -168,7 +183,7 @@ static bool full_probe_due(const struct station *station, struct link *link)
     uint64_t since_us = station->now_us - pace->full_sent_us;
     double bits_per_s = fmin(FULL_BITS_PER_S, bytes_per_s(station));
 
-    if (link->liveness.state != MESH_LINK_UP || !full_size(link) || pace->interval_us > IDLE_US)
+    if (link->liveness.state != MESH_LINK_UP || !full_size(link) || pace->interval_us > RESTING_US)
         return false;
     if (seconds(since_us) * bits_per_s >= 8.0 * link->interface->mtu)
         pace->full_credit = fmin(pace->full_credit + FULL_CREDIT_PER_PROBE, FULL_CREDIT);
@@ -254,9 +269,10 @@ void mark_send(struct station *station, struct link *link, struct mark *mark)
                                   link->liveness.state == MESH_LINK_UP));
     meter_sent(&link->meter, header.tag, mark->pace.flags & PACE_FULL, (uint32_t)pace->interval_us,
                station->now_us);
+    if (station->listen && pace->interval_us > IDLE_US && !pace_is_dormant(link))
+        station->listen(station->context, link->number);
     pace->answer = false;
     pace->sent_us = station->now_us;
-    pace->due_us =
-        station->now_us +
-        (follows(station, link) ? pace->interval_us : station_jitter(station, pace->interval_us));
+    pace->due_us = follows(station, link) ? station->now_us + pace->interval_us
+                                          : station_timer_us(station, pace->interval_us);
 }

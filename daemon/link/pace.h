@@ -43,8 +43,10 @@ void pace_start(const struct station *station, struct link *link);
 void pace_introduce(struct link *link);
 /* Routes have just moved onto the link. */
 void pace_expect_traffic(const struct station *station, struct link *link);
+/* A user's packet has crossed it while it rested. */
+void pace_note_traffic(struct station *station, struct link *link);
 /* After the judge has seen it, and renewed the link's hints. */
-void pace_note_reading(struct link *link, const struct reading *reading);
+void pace_note_reading(struct station *station, struct link *link, const struct reading *reading);
 
 /* Whether it is a backup that nothing uses, which may be paid for by the byte. */
 bool pace_is_dormant(const struct link *link);

@@ -49,6 +49,14 @@ void station_configure(struct station *station, const struct mesh_settings *sett
     ours->late_ms = ours->late_ms ? ours->late_ms : MESH_DEFAULT_LATE_MS;
 }
 
+uint64_t station_timer_us(struct station *station, uint64_t gap_us)
+{
+    uint64_t since_beat_us = (station->now_us + station->boot % STATION_BEAT_US) % STATION_BEAT_US;
+
+    return station->now_us +
+           (gap_us % STATION_BEAT_US ? station_jitter(station, gap_us) : gap_us - since_beat_us);
+}
+
 struct wire_about station_about(const struct station *station, const struct mesh_interface *is)
 {
     struct wire_about about = {.boot = station->boot,

@@ -6,6 +6,10 @@
 #include "link/interface.h"
 #include "wire/wire.h"
 
+enum {
+    STATION_BEAT_US = 1000000,
+};
+
 struct station {
     uint32_t router_id, first_sequence;
     uint8_t flags; /* those of `struct wire_about` that hold for every link */
@@ -17,6 +21,7 @@ struct station {
 
     uint64_t now_us;
     uint64_t blind_until_us; /* the host may be dropping packets until then */
+    uint64_t used_us;        /* when a link last carried users' packets, or might have */
 
     /* As in `struct mesh_host`. */
     void *context;
@@ -26,6 +31,7 @@ struct station {
     bool (*witness)(void *context, uint32_t link, enum clogb_size_class size, uint64_t mark_ns,
                     struct clogb_witness *witness);
     uint32_t (*received)(void *context, uint32_t link);
+    void (*listen)(void *context, uint32_t link);
     uint64_t packets_sent, bytes_sent;
 };
 
@@ -35,6 +41,9 @@ void station_configure(struct station *station, const struct mesh_settings *sett
 uint64_t station_nonce(struct station *station);
 /* Up to an eighth less, so that routers' timers do not fall into step. */
 uint64_t station_jitter(struct station *station, uint64_t time_us);
+/* When a timer of at most `gap_us` ends. Those of whole beats end together, in one wake-up, at a
+ * moment that is this router's own; the others jitter. */
+uint64_t station_timer_us(struct station *station, uint64_t gap_us);
 
 struct wire_about station_about(const struct station *station, const struct mesh_interface *is);
 /* The bytes of the IP and UDP headers. */

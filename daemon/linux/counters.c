@@ -7,6 +7,7 @@
 #include "linux/ebpf/prefixes.h"
 #include "linux/rtnl.h"
 
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -30,6 +31,10 @@ struct counters {
     uint8_t unseen_marks[EBPF_MAX_LINKS][CLOGB_DIRECTIONS];
     uint64_t traffic_us; /* when users' packets were last seen */
     uint64_t audit_ns;   /* when the next is due */
+    FILE *devices;       /* their totals; opening the file costs more than reading it */
+    struct ring_buffer *bell;
+    counters_hearer *hearer; /* during counters_hear() */
+    void *context;
 };
 
 static uint32_t packets_in(const struct totals *totals)
@@ -52,11 +57,13 @@ static void note_unclaimed(struct counters *counters, uint32_t device, uint32_t 
 /* Compares the devices' own totals with ours. Unlike netlink, this file takes no lock. */
 static void audit(struct counters *counters, uint64_t now_ns)
 {
-    FILE *file = fopen("/proc/thread-self/net/dev", "re");
+    FILE *file = counters->devices;
     const struct posts *posts = &counters->posts;
     char line[512], *packets;
 
     counters->audit_ns = now_ns + AUDIT_GAP_NS;
+    if (file)
+        rewind(file);
     while (file && fgets(line, sizeof line, file)) {
         char *totals = line, *name = strsep(&totals, ":");
         const struct post *post = posts->list;
@@ -69,8 +76,6 @@ static void audit(struct counters *counters, uint64_t now_ns)
         if (totals && post < posts->list + posts->count && strtoull(totals, &packets, 10))
             note_unclaimed(counters, post->device, (uint32_t)strtoull(packets, NULL, 10));
     }
-    if (file)
-        fclose(file);
 }
 
 static bool is_overwritten(const struct claimant *link, enum clogb_direction direction,
@@ -137,6 +142,35 @@ uint32_t counters_refused(const struct counters *counters)
     for (uint32_t i = 0; counters && counters->programs.trace && i < counters->claims.count; i++)
         refused += ledger_totals(&counters->claims.links[i], CLOGB_RX).refused;
     return refused;
+}
+
+void counters_listen(struct counters *counters, uint32_t link)
+{
+    if (counters && link < EBPF_MAX_LINKS && counters->claims.links[link].generation)
+        counters->claims.links[link].memory->ring = link + 1;
+}
+
+int counters_bell_fd(const struct counters *counters)
+{
+    return counters && counters->bell ? counters->programs.bell : -1;
+}
+
+static int on_ring(void *context, void *ring, size_t size)
+{
+    struct counters *counters = context;
+
+    (void)size;
+    counters->hearer(counters->context, (uint32_t)(*(const uint64_t *)ring - 1));
+    return 0;
+}
+
+void counters_hear(struct counters *counters, counters_hearer *hearer, void *context)
+{
+    if (!counters || !counters->bell)
+        return;
+    counters->hearer = hearer;
+    counters->context = context;
+    ring_buffer__consume(counters->bell);
 }
 
 uint64_t counters_traffic_us(const struct counters *counters)
@@ -221,6 +255,8 @@ int counters_open(struct counters **counters, uint16_t port, char why[WHY_SIZE])
         return error;
     }
     opened->posts.programs = opened->claims.programs = &opened->programs;
+    opened->bell = ring_buffer__new(opened->programs.bell, on_ring, opened, NULL);
+    opened->devices = fopen("/proc/thread-self/net/dev", "re");
     opened->prefixes.map = opened->programs.transit;
     opened->claims.last_generation = randombytes_random(); /* unlike those of an earlier run */
     *counters = opened;
@@ -231,6 +267,9 @@ void counters_close(struct counters *counters)
 {
     if (!counters)
         return;
+    ring_buffer__free(counters->bell);
+    if (counters->devices)
+        fclose(counters->devices);
     posts_free(&counters->posts);
     nl_socket_free(counters->posts.socket);
     programs_unload(&counters->programs);

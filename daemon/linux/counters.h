@@ -39,6 +39,12 @@ bool counters_witness(const struct counters *counters, uint32_t link, enum clogb
  * transit packets from any that a filter here dropped. Only tracepoints see the latter. */
 uint32_t counters_received(const struct counters *counters, uint32_t link);
 uint32_t counters_refused(const struct counters *counters);
+/* Asks for the bell at the link's next packet of a user's, in either direction, once. */
+void counters_listen(struct counters *counters, uint32_t link);
+/* It can be read once the bell has rung, or is -1. Hearing it then names each such link. */
+int counters_bell_fd(const struct counters *counters);
+typedef void counters_hearer(void *context, uint32_t link);
+void counters_hear(struct counters *counters, counters_hearer *hearer, void *context);
 /* When a snapshot last showed new packets of users; 0: never. */
 uint64_t counters_traffic_us(const struct counters *counters);
 

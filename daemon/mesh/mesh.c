@@ -52,7 +52,8 @@ int mesh_new(struct mesh **made, const struct mesh_options *options, const struc
                                      .send = host->send,
                                      .snapshot = host->snapshot,
                                      .witness = host->witness,
-                                     .received = host->received};
+                                     .received = host->received,
+                                     .listen = host->listen};
     mesh->station.flags |= options->inherits ? 0 : ABOUT_BLANK;
     station_seed(&mesh->station, options->seed);
     mesh->budget.phase = clogb_random_uniform(&mesh->station.random);
@@ -386,6 +387,16 @@ static void set_clock(struct mesh *mesh, uint64_t now_us)
         liveness_excuse(&neighbour->link, stall_us, now_us);
 }
 
+void mesh_traffic(struct mesh *mesh, uint32_t link, uint64_t now_us)
+{
+    uint32_t at = link;
+    struct neighbour *neighbour = next_neighbour(mesh, &at);
+
+    set_clock(mesh, now_us);
+    if (neighbour && neighbour->link.number == link)
+        pace_note_traffic(&mesh->station, &neighbour->link);
+}
+
 static void allow_for_load(const struct mesh *mesh, struct neighbour *neighbour)
 {
     const struct congestion *congestion = &neighbour->subject.congestion;
@@ -422,7 +433,7 @@ static void take_reading(struct mesh *mesh, struct neighbour *neighbour,
         allow_for_load(mesh, neighbour);
     }
     flood_confirm(&neighbour->peer, &mesh->paths.database, &link->meter.last);
-    pace_note_reading(link, reading);
+    pace_note_reading(&mesh->station, link, reading);
 }
 
 static void take_cargo(struct mesh *mesh, struct neighbour *neighbour,

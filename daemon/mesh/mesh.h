@@ -80,6 +80,8 @@ struct mesh_host {
                     struct clogb_witness *witness);
     /* How many users' packets have come from the neighbour by now. It may wrap. */
     uint32_t (*received)(void *context, uint32_t link);
+    /* Call mesh_traffic() at the link's next packet of a user's. Without this, no link rests. */
+    void (*listen)(void *context, uint32_t link);
     /* The wanted route changed; NULL withdraws it. */
     void (*route)(void *context, const struct ip_prefix *prefix, const struct mesh_hops *hops);
     /* Put those changes into effect, or be `behind`: freedom from loops depends on it. */
@@ -119,6 +121,8 @@ void mesh_receive(struct mesh *mesh, const struct mesh_datagram *datagram, uint6
 /* What the driver said at that time of the way to the neighbour with that address. */
 void mesh_set_radio(struct mesh *mesh, uint32_t interface, const struct ip_address *address,
                     const struct radio_sample *sample, uint64_t time_us);
+/* As `listen` asked. */
+void mesh_traffic(struct mesh *mesh, uint32_t link, uint64_t now_us);
 /* The host's socket dropped packets, which is no fault of any link. */
 void mesh_overflowed(struct mesh *mesh);
 /* Does what is due, and returns when to call it again. */

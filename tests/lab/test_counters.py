@@ -49,6 +49,21 @@ def test_bulk_tcp_reads_no_loss(lab, family, on_the_way):
         assert 0 <= received_by_device(b, "to0") - segments < 30
 
 
+@both_hooks
+def test_a_users_packet_rings_the_bell_once_at_each_end_that_listens(lab, kernel):
+    a, b = lab.add_routers(2)
+    ends = pair(lab.wire(a, b), kernel)
+    listen(b)
+    for end in ends:
+        end.ask("listen", 0)
+    introduce(*ends)
+    assert [end.ask("hear") for end in ends] == [[], []]
+    for heard in ([0], []):
+        with counting(*ends):
+            send_udp(a, b.address(), 5)
+        assert [end.ask("hear") for end in ends] == [heard, heard]
+
+
 @both_families
 def test_a_short_last_segment_is_small_at_both_ends(lab, family):
     a, b = lab.add_routers(2)

@@ -111,6 +111,7 @@ static int load_count(struct programs *programs)
     }
     programs->claims = object_map(programs->count, "claims");
     programs->transit = object_map(programs->count, "transit");
+    programs->bell = object_map(programs->count, "bell");
     programs->common =
         map_memory(object_map(programs->count, "commons"), sizeof(struct common_memory));
     if (!programs->common)

@@ -21,7 +21,7 @@ struct programs {
     bool tapped; /* see hook.h */
     /* Descriptors: of the hooks' programs, by direction, and of the maps. */
     int ethernet[CLOGB_DIRECTIONS], bare_ip[CLOGB_DIRECTIONS];
-    int claims, transit;
+    int claims, transit, bell;
     /* The kernel's own memory, which the programs write at any time. */
     volatile struct common_memory *common;
     volatile struct link_memory *pages[EBPF_MAX_LINKS / EBPF_PAGE_LINKS];

@@ -35,6 +35,11 @@ static void count(struct hop *hop, enum clogb_direction direction, const struct 
     const uint8_t *data = packet->data;
 
     if (packet->flow) {
+        struct hop *near = direction == CLOGB_TX ? hop : hop->back;
+
+        if (near->bell)
+            world_at(node->world, node->world->now_us, near->bell, near);
+        near->bell = NULL;
         totals->packets[packet->size > CLOGB_LARGE_OVER]++;
         totals->bytes += packet->size;
         return;

@@ -183,6 +183,29 @@ static void wake(struct world *world, void *subject)
         run(node);
 }
 
+static void hear_bell(struct world *world, void *subject)
+{
+    struct hop *hop = subject;
+    struct node *node = hop->from;
+
+    if (world->now_us < node->frozen_until_us) {
+        world_at(world, node->frozen_until_us, hear_bell, hop);
+    } else if (node->mesh) {
+        mesh_traffic(node->mesh, hop->link, node_clock_us(node));
+        wake_by(node, world->now_us);
+    }
+}
+
+static void host_listen(void *context, uint32_t link)
+{
+    struct hop *hop = ((struct node *)context)->by_link[link];
+
+    if (hop) {
+        hop->link = link;
+        hop->bell = hear_bell;
+    }
+}
+
 void node_receive(struct node *node, const struct mesh_datagram *datagram)
 {
     if (!node->mesh)
@@ -260,6 +283,7 @@ void node_start(struct node *node)
                              .link_open = host_link_open,
                              .snapshot = host_snapshot,
                              .received = host_received,
+                             .listen = host_listen,
                              .route = host_route,
                              .keep_floor = host_keep_floor,
                              .inherited = host_inherited,

@@ -47,6 +47,8 @@ struct hop {
     struct mesh_interface interface; /* at `from`; its index is 0 while unplugged */
     struct air air;                  /* for a radio, in place of the rate and the queue */
     bool in_outage;
+    uint32_t link;                           /* its number in that core, if `bell` is set */
+    void (*bell)(struct world *, void *hop); /* rung by the next user's packet, either way */
     uint64_t outage_flips_us, free_us;
     uint64_t arrival_us; /* of the last packet, before any jitter */
     struct clogb_snapshot totals[2], snapshots[2][CLOGB_SNAPSHOTS]; /* by direction */

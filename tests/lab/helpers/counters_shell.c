@@ -1,6 +1,7 @@
 /* Drives the counters from a test, with no daemon in between: one command a line, and one line of
  * JSON in answer. The test itself sends the marks, so it knows what every snapshot must hold. */
 #include <net/if.h>
+#include <poll.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -86,6 +87,31 @@ static void close_link(struct counters *counters, const char *const *words)
     puts("null");
 }
 
+/* listen LINK */
+static void listen_to(struct counters *counters, const char *const *words)
+{
+    counters_listen(counters, number(words[1]));
+    puts("null");
+}
+
+static void print_link(void *separator, uint32_t link)
+{
+    printf("%s%u", *(const char **)separator, link);
+    *(const char **)separator = ", ";
+}
+
+/* hear: the links that have rung, if the bell would wake the daemon */
+static void hear(struct counters *counters, const char *const *words)
+{
+    const char *separator = "";
+
+    (void)words;
+    putchar('[');
+    if (poll(&(struct pollfd){counters_bell_fd(counters), POLLIN, 0}, 1, 0) > 0)
+        counters_hear(counters, print_link, (void *)&separator);
+    puts("]");
+}
+
 /* stalled INTERFACE */
 static void stalled(struct counters *counters, const char *const *words)
 {
@@ -110,9 +136,9 @@ static const struct {
     const char *name;
     void (*run)(struct counters *counters, const char *const *words);
 } COMMANDS[] = {
-    {"snapshot", snapshot}, {"attach", attach},   {"open", open_link},
-    {"close", close_link},  {"stalled", stalled}, {"prefix", prefix},
-    {"detach", detach},     {"refresh", refresh}, {"witness", witness},
+    {"snapshot", snapshot}, {"attach", attach},    {"open", open_link}, {"close", close_link},
+    {"stalled", stalled},   {"prefix", prefix},    {"detach", detach},  {"refresh", refresh},
+    {"witness", witness},   {"listen", listen_to}, {"hear", hear},
 };
 
 static void run(struct counters *counters, char *line)

@@ -1,10 +1,10 @@
-/* Every scenario of the simulator, against the most that it may cost as a median of three seeds. */
+/* Every scenario of the simulator, against the most that it may cost as a median of five seeds. */
 #include "testbed.h"
 
 #include "sim/network/scenarios.h"
 
-#include <math.h>
 #include <sodium.h>
+#include <stdlib.h>
 
 #define ANY 1e9
 
@@ -64,34 +64,45 @@ static struct limits {
 
 enum {
     COUNT = sizeof(LIMITS) / sizeof(*LIMITS),
+    SEEDS = 5,
 };
 
-static double median(double a, double b, double c)
+static int compare(const void *a, const void *b)
 {
-    return fmax(fmin(a, b), fmin(fmax(a, b), c));
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-#define MEDIAN(field) median((double)runs[0].field, (double)runs[1].field, (double)runs[2].field)
+static double median(double values[SEEDS])
+{
+    qsort(values, SEEDS, sizeof(*values), compare);
+    return values[SEEDS / 2];
+}
 
 static void run_scenario(void **state)
 {
     const struct limits *limits = *state;
     struct trial trial = {.scenario = scenario_find(limits->scenario)};
-    struct figures runs[3];
+    double lost[SEEDS], changes[SEEDS], excess_pct[SEEDS], control_kbit[SEEDS], mbit[SEEDS];
 
     assert_non_null(trial.scenario);
-    for (trial.seed = 1; trial.seed <= 3; trial.seed++) {
-        struct figures *run = &runs[trial.seed - 1];
-        trial_run(&trial, run);
-        assert_int_equal(run->looped + run->loops, 0);
-        assert_between(run->start_s, 0, 3);
-        run->loss_pct -= run->limit_pct;
+    for (unsigned i = 0; i < SEEDS; i++) {
+        struct figures run;
+
+        trial.seed = i + 1;
+        trial_run(&trial, &run);
+        assert_int_equal(run.looped + run.loops, 0);
+        assert_between(run.start_s, 0, 3);
+        lost[i] = (double)run.lost;
+        changes[i] = (double)run.changes;
+        excess_pct[i] = run.loss_pct - run.limit_pct;
+        control_kbit[i] = run.control_kbit;
+        mbit[i] = run.mbit;
     }
-    assert_between(MEDIAN(lost), 0, limits->lost);
-    assert_between(MEDIAN(changes), 0, limits->changes);
-    assert_between(MEDIAN(loss_pct), -ANY, limits->excess_pct);
-    assert_between(MEDIAN(control_kbit), 1, limits->control_kbit);
-    assert_between(MEDIAN(mbit), limits->least_mbit, ANY);
+    assert_between(median(lost), 0, limits->lost);
+    assert_between(median(changes), 0, limits->changes);
+    assert_between(median(excess_pct), -ANY, limits->excess_pct);
+    assert_between(median(control_kbit), 1, limits->control_kbit);
+    assert_between(median(mbit), limits->least_mbit, ANY);
 }
 
 TEST(a_drifting_mesh_stays_near_its_limit_and_repeats_by_seed)
