@@ -10,27 +10,20 @@ import socket
 import statistics
 import struct
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from counters_rig import End, counting, descriptors, listen, pair, send_udp
-from labkit import IPV4, IPV6, TEST_PORT, Lab, Router, wait_until
+from forwarding import show_forwarding
+from labkit import IPV4, IPV6, TEST_PORT, Lab, wait_until
 
 TARGET_NS = 60
-TARGET_SHARE = 0.97
 TARGET_KIB, NEIGHBOURS = 256, 8
-ROUNDS, FORWARDING_ROUNDS = 9, 25
-WARMING_S = 0.4
+ROUNDS = 9
 REPEATS = 500_000
 TRACED_PACKETS = 20_000
-BURSTS, BURST_BYTES, DATAGRAM_BYTES = 600, 56_000, 1400
 SKB_SIZE, SKB_IFINDEX, SKB_GSO_SIZE = 180, 40, 176  # in struct __sk_buff
-TCP_CONGESTION = 13
-PROG_TYPE_TC, TCX_INGRESS, TCX_EGRESS = 3, 46, 47
-PASS_ON = struct.pack("BBhiBBhi", 0xb7, 0, 0, -1, 0x95, 0, 0, 0)  # r0 = -1; exit
 BPFTOOL = "/usr/sbin/bpftool"
 
 Row = tuple[str, float]
@@ -153,102 +146,6 @@ def time_tracepoints(lab: Lab) -> list[Row]:
                                              ("clogb_drop", "a transit packet", receiver, c))]
 
 
-def connect(source: Router, target: Router, kind: int) -> tuple[socket.socket, socket.socket]:
-    sender, receiver = (router.open_socket(IPV4, kind) for router in (source, target))
-    sender.bind((source.address(), 0))
-    receiver.bind((target.address(), TEST_PORT))
-    if kind == socket.SOCK_DGRAM:
-        sender.connect(receiver.getsockname())
-        return sender, receiver
-    receiver.listen()
-    sender.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, b"cubic")  # it does not pace
-    sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    sender.connect(receiver.getsockname())
-    accepted = receiver.accept()[0]
-    target.at_close(accepted.close)
-    return sender, accepted
-
-
-def mbit(sender: socket.socket, receiver: socket.socket) -> float:
-    """A burst crosses every router within its system calls, on this core. The fastest twentieth
-    of the bursts are those that nothing else on the machine held up."""
-    writes = [bytes(BURST_BYTES)] if sender.type == socket.SOCK_STREAM else (
-        [bytes(DATAGRAM_BYTES)] * (BURST_BYTES // DATAGRAM_BYTES))
-    receiver.settimeout(10)
-    times_ns = []
-    for _ in range(BURSTS):
-        start_ns = time.perf_counter_ns()
-        for data in writes:
-            sender.sendall(data)
-        waiting = BURST_BYTES
-        while waiting:
-            waiting -= len(receiver.recv(BURST_BYTES))
-        times_ns.append(time.perf_counter_ns() - start_ns)
-    return 8000 * BURST_BYTES / statistics.quantiles(times_ns, n=20)[0]
-
-
-@contextmanager
-def empty_programs(router: Router) -> Iterator[None]:
-    """Programs that do nothing, under tcx on both sides of each interface: the hooks' own cost."""
-    libbpf = ctypes.CDLL("libbpf.so.1")
-    empty = libbpf.bpf_prog_load(PROG_TYPE_TC, b"empty", b"GPL", PASS_ON, 2, None)
-    with router.inside():
-        links = [libbpf.bpf_link_create(empty, socket.if_nametoindex(name), side, None)
-                 for name in router.interfaces for side in (TCX_INGRESS, TCX_EGRESS)]
-    yield
-    for descriptor in (empty, *links):
-        if descriptor >= 0:  # without tcx, this measures no hook at all
-            os.close(descriptor)
-
-
-def forwarding(lab: Lab, kind: int, offload: bool,
-               ends_count: bool) -> tuple[float, list[float], list[float]]:
-    """Mbit/s without clogbd, and each round's share of that with it and with empty programs. The
-    machine's speed drifts, so each is set against the rounds without either just before and after.
-    """
-    a, b, c = lab.line(3, offload=offload)
-    for end, other in ((a, c), (c, a)):
-        lab.between(end, b).route(end, b, other)
-        lab.between(end, b).route(b, end)
-    sockets = connect(a, c, kind)
-
-    def settled_mbit() -> float:
-        """Until clogbd has seen the rate, every packet is a witness."""
-        warm_s = time.monotonic() + WARMING_S
-        while time.monotonic() < warm_s:
-            mbit(*sockets)
-        return mbit(*sockets)
-
-    def with_empty_programs() -> float:
-        with ExitStack() as hooks:
-            for router in lab.routers if ends_count else [b]:
-                hooks.enter_context(empty_programs(router))
-            return settled_mbit()
-
-    def with_clogbd() -> float:
-        b.start()
-        lab.start(config=None if ends_count else "[router]\nebpf = no\n[interface to*]\n")
-        wait_until(lambda: all(link.get("counted" if ends_count else "probes_sent")
-                               for link in (b.link("to0"), b.link("to2"))), "counts")
-        speed = settled_mbit()
-        for router in lab.routers:
-            router.stop()
-        return speed
-
-    without, shares = [settled_mbit()], []
-    for measure in (with_clogbd, with_empty_programs) * FORWARDING_ROUNDS:
-        speed = measure()
-        without.append(settled_mbit())
-        shares.append(speed / statistics.mean(without[-2:]))
-    return statistics.median(without), shares[::2], shares[1::2]
-
-
-def median_and_error(shares: list[float]) -> str:
-    """The standard error of a median, from the quartiles."""
-    low, median, high = statistics.quantiles(shares)
-    return f"{median:.1%} ± {100 * 0.93 * (high - low) / len(shares) ** 0.5:.1f}"
-
-
 def show_maps() -> None:
     with Lab() as lab:
         kib = maps_kib(lab)
@@ -261,19 +158,6 @@ def show_programs() -> None:
         with Lab() as lab:
             for name, ns in measure(lab):
                 print(f"{name:<36}{ns:5.0f} ns", f"! target {TARGET_NS}" if ns > TARGET_NS else "")
-
-
-def show_forwarding() -> None:
-    for name, kind, offload in (("TCP with GSO", socket.SOCK_STREAM, True),
-                                ("TCP without GSO", socket.SOCK_STREAM, False),
-                                ("UDP", socket.SOCK_DGRAM, False)):
-        for ends_count, where in ((False, "the forwarding router"), (True, "all three routers")):
-            with Lab() as lab:
-                without, shares, empty = forwarding(lab, kind, offload, ends_count)
-            missed = not ends_count and statistics.median(shares) < TARGET_SHARE
-            print(f"{name}, counted in {where}: {median_and_error(shares)} of {without:.0f} Mbit/s;",
-                  f"empty programs {median_and_error(empty)}",
-                  f"! target {TARGET_SHARE:.0%}" if missed else "", flush=True)
 
 
 def main() -> None:
