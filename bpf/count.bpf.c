@@ -244,28 +244,6 @@ static __always_inline bool is_ip(__u32 protocol)
     return protocol == bpf_htons(ETH_P_IP) || protocol == bpf_htons(ETH_P_IPV6);
 }
 
-/* The usual frame: its headers lie together, and have no options. */
-static __always_inline bool read_in_place(struct visit *visit, union frame_key *key, __u32 vlan)
-{
-    const struct __sk_buff *skb = visit->reader.skb;
-    /* NOLINTBEGIN(performance-no-int-to-ptr): that is how the context holds them */
-    const __u8 *frame = (const __u8 *)(long)skb->data, *end = (const __u8 *)(long)skb->data_end;
-    /* NOLINTEND(performance-no-int-to-ptr) */
-    const struct head *head = (const struct head *)(frame + ETH_HLEN);
-
-    if (skb->protocol == bpf_htons(ETH_P_IP) && frame + ETH_HLEN + sizeof head->v4 <= end &&
-        !odd_offset(head, false))
-        parse(head, false, skb->len - ETH_HLEN, &visit->packet);
-    else if (skb->protocol == bpf_htons(ETH_P_IPV6) && frame + ETH_HLEN + sizeof head->v6 <= end &&
-             !odd_offset(head, true))
-        parse(head, true, skb->len - ETH_HLEN, &visit->packet);
-    else
-        return false;
-    set_key(key, *(const __u64 *)frame, *(const __u32 *)(frame + 8), skb->ifindex, vlan,
-            visit->direction);
-    return true;
-}
-
 /* False unless it holds IP. A tap may find the VLAN tag in the frame. */
 static __always_inline bool read_ethernet(struct visit *visit, union frame_key *key, __u32 vlan,
                                           struct head *head)
@@ -314,19 +292,67 @@ static __always_inline bool read_bare_ip(struct visit *visit, union frame_key *k
            copy_head(&visit->reader, skb->len - visit->reader.ip_offset, head);
 }
 
-static __always_inline bool read_packet(struct visit *visit, union frame_key *key, bool ethernet)
+/* Kernels that have tcx clear a tag that is not present. */
+static __always_inline __u32 vlan_of(const struct visit *visit)
 {
     const struct __sk_buff *skb = visit->reader.skb;
-    __u32 vlan = ethernet && skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
 
-    if (ethernet && visit->tcx && settings.direct && read_in_place(visit, key, vlan))
-        return true;
+    return visit->tcx || skb->vlan_present ? skb->vlan_tci & VLAN_ID_MASK : 0;
+}
 
-    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
-    if (!(ethernet ? read_ethernet(visit, key, vlan, &head) : read_bare_ip(visit, key, &head)))
+static __always_inline bool find_place(struct visit *visit, const union frame_key *key)
+{
+    visit->common = element(&commons, 0);
+    if (!visit->common)
         return false;
-    parse(&head, is_ipv6(&head), skb->len - visit->reader.ip_offset, &visit->packet);
+    if (visit->direction == CLOGB_TX)
+        note_forwarded(visit);
+    visit->link = find_link(visit->common, key);
     return true;
+}
+
+/* The usual frame is a user's, and its headers lie together and have no options. Each IP version
+ * gets a short path of its own. False for any other frame. */
+static __always_inline bool observe_in_place(struct visit *visit, bool ipv6)
+{
+    const struct __sk_buff *skb = visit->reader.skb;
+    /* NOLINTBEGIN(performance-no-int-to-ptr): that is how the context holds them */
+    const __u8 *frame = (const __u8 *)(long)skb->data, *end = (const __u8 *)(long)skb->data_end;
+    /* NOLINTEND(performance-no-int-to-ptr) */
+    const struct head *head = (const struct head *)(frame + ETH_HLEN);
+    union frame_key key;
+
+    if (skb->protocol != bpf_htons(ipv6 ? ETH_P_IPV6 : ETH_P_IP) ||
+        frame + ETH_HLEN + (ipv6 ? sizeof head->v6 : sizeof head->v4) > end ||
+        (ipv6 ? !head->v6.ip.payload_len
+              : head->v4.ip.ihl != sizeof head->v4.ip / 4 || !head->v4.ip.tot_len))
+        return false;
+    parse(head, ipv6, 0, &visit->packet);
+    if (visit->packet.kind < PACKET_USERS)
+        return false;
+    set_key(&key, *(const __u64 *)frame, *(const __u32 *)(frame + 8), skb->ifindex, vlan_of(visit),
+            visit->direction);
+    if (find_place(visit, &key) && visit->link)
+        on_users_packet(visit);
+    return true;
+}
+
+static __always_inline void observe_copy(struct visit *visit, bool ethernet)
+{
+    struct head head __attribute__((aligned(8))) = {.v6 = {.ip = {0}}};
+    const struct __sk_buff *skb = visit->reader.skb;
+    union frame_key key;
+
+    if (!(ethernet ? read_ethernet(visit, &key, vlan_of(visit), &head)
+                   : read_bare_ip(visit, &key, &head)))
+        return;
+    parse(&head, is_ipv6(&head), skb->len - visit->reader.ip_offset, &visit->packet);
+    if (visit->packet.kind == PACKET_IGNORED || !find_place(visit, &key))
+        return;
+    if (visit->packet.kind == PACKET_OURS)
+        on_own_packet(visit, &key);
+    else if (visit->link)
+        on_users_packet(visit);
 }
 
 static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction direction,
@@ -334,21 +360,11 @@ static __always_inline int observe(struct __sk_buff *skb, enum clogb_direction d
 {
     struct visit visit = {
         .reader = {skb, ethernet ? ETH_HLEN : 0}, .direction = direction, .tcx = tcx};
-    union frame_key key;
 
-    if (!read_packet(&visit, &key, ethernet) || visit.packet.kind == PACKET_IGNORED)
-        return hook_pass();
-    visit.common = element(&commons, 0);
-    if (!visit.common)
-        return hook_pass();
-    if (direction == CLOGB_TX)
-        note_forwarded(&visit);
-    visit.link = find_link(visit.common, &key);
-    if (visit.packet.kind == PACKET_OURS)
-        on_own_packet(&visit, &key);
-    else if (visit.link)
-        on_users_packet(&visit);
-    return hook_pass();
+    if (!(ethernet && tcx && settings.direct &&
+          (observe_in_place(&visit, false) || observe_in_place(&visit, true))))
+        observe_copy(&visit, ethernet);
+    return hook_pass(!tcx);
 }
 
 SEC("tc")

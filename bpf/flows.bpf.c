@@ -432,14 +432,14 @@ SEC("tc")
 int clogb_flows_tx(struct __sk_buff *skb)
 {
     watch(skb, true);
-    return hook_pass();
+    return hook_pass(tapped);
 }
 
 SEC("tc")
 int clogb_flows_rx(struct __sk_buff *skb)
 {
     watch(skb, false);
-    return hook_pass();
+    return hook_pass(tapped);
 }
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";

@@ -14,9 +14,9 @@
 const volatile bool tapped SEC(".rodata.hook"); /* set by hook_prepare() */
 
 /* What to return: tcx goes on to the next program, and the socket takes no copy. */
-static __always_inline int hook_pass(void)
+static __always_inline int hook_pass(bool tap)
 {
-    return tapped ? 0 : -1;
+    return tap ? 0 : -1;
 }
 
 #endif

@@ -119,15 +119,17 @@ struct sighting {
     union frame_key key;
 };
 
+/* What every packet needs comes first, where an instruction's own offset reaches it. */
 struct common_memory {
-    struct link_memory first_page[EBPF_PAGE_LINKS]; /* which saves most routers two lookups */
     /* Packets that left by any of our devices, by the index of the interface that they came in on.
      */
     __u32 passed[EBPF_STRIPES][EBPF_INTERFACE_SLOTS];
     __u32 flows[1 << EBPF_FLOW_BITS]; /* the hashes of some that were */
     struct shortcut shortcuts[1 << EBPF_SHORTCUT_BITS];
-    struct sighting sightings[1 << EBPF_SIGHTING_BITS];
     __u64 traced; /* the tracepoints are running */
+    __u64 rest_of_cache_line[7];
+    struct link_memory first_page[EBPF_PAGE_LINKS]; /* which saves most routers two lookups */
+    struct sighting sightings[1 << EBPF_SIGHTING_BITS];
 };
 
 /* The version counts as the first 32 bits of the prefix. */
@@ -150,7 +152,7 @@ EBPF_SIZE_IS(struct passage, 56);
 EBPF_SIZE_IS(struct queueing, 16);
 EBPF_SIZE_IS(struct link_memory, 19008);
 EBPF_SIZE_IS(struct sighting, 40);
-EBPF_SIZE_IS(struct common_memory, 170504);
+EBPF_SIZE_IS(struct common_memory, 170560);
 EBPF_SIZE_IS(union prefix_key, 24);
 
 static inline __u32 sighting_slot(__u64 salt, __u64 tag, __u32 seq)

@@ -98,11 +98,10 @@ static __always_inline void parse_transport(const __be32 *words, __u32 protocol,
                                             struct packet *packet)
 {
     __u32 first = bpf_ntohl(words[0]), from = first >> 16, to = first & 0xffff;
+    __u32 service = (from < to ? from : to) << 8;
 
-    if (protocol == IPPROTO_TCP || protocol == IPPROTO_UDP)
-        protocol |= (from < to ? from : to) << 8;
-    packet->flow = (__u32)mix(packet->flow, protocol);
-    if ((protocol & 0xff) == IPPROTO_TCP) {
+    if (protocol == IPPROTO_TCP) {
+        packet->flow = (__u32)mix(packet->flow, service | IPPROTO_TCP);
         packet->kind = PACKET_USERS_TCP;
         packet->headers += (bpf_ntohl(words[3]) >> 28) * 4;
         packet->fingerprint = fold(mix(mix(0, first), bpf_ntohl(words[2]))) + bpf_ntohl(words[1]) +
@@ -120,13 +119,15 @@ static __always_inline void parse_transport(const __be32 *words, __u32 protocol,
     packet->fingerprint = fold(hash);
     packet->headers += UDP_HEADER_SIZE;
     packet->kind = PACKET_USERS;
-    if ((protocol & 0xff) == IPPROTO_UDP) {
+    if (protocol == IPPROTO_UDP) {
+        packet->flow = (__u32)mix(packet->flow, service | IPPROTO_UDP);
         if (from == to && to == settings.port)
             packet->kind = PACKET_OURS;
         else if (to == IPSEC_IN_UDP_PORT || from == IPSEC_IN_UDP_PORT)
             packet->kind = PACKET_USERS_IPSEC;
         return;
     }
+    packet->flow = (__u32)mix(packet->flow, protocol);
     packet->fingerprint = fold(mix(hash, bpf_ntohl(words[1])));
     if (protocol == IPPROTO_ESP || protocol == IPPROTO_AH)
         packet->kind = PACKET_USERS_IPSEC;

@@ -5,9 +5,10 @@ LLVM_OBJCOPY ?= llvm-objcopy
 BPF_ORDER = $(if $(shell $(CC) -dM -E - </dev/null | grep '__BYTE_ORDER__.*BIG'),eb,el)
 # linux/ and bpf/ are looked for where the target's compiler looks.
 BPF_INCLUDES = $(shell $(CC) $(CPPFLAGS) -E -Wp,-v - </dev/null 2>&1 | sed -n 's|^ /|-idirafter /|p')
-# v3 would spill 32-bit registers, which the verifier may refuse: see bpf/maps.h.
+# v3 would spill 32-bit registers, which the verifier may refuse: see bpf/maps.h. Under its mapped
+# name clang cannot find the source, whose lines it would otherwise embed.
 BPF_CFLAGS = -target bpf$(BPF_ORDER) -mcpu=v2 -std=gnu11 -O2 -g -fno-strict-aliasing $(WARNINGS) \
-             -fdebug-prefix-map=$(CURDIR)=. -nostdlibinc -isystem bpf/include $(BPF_INCLUDES)
+             -fdebug-prefix-map=$(CURDIR)=clogb -nostdlibinc -isystem bpf/include $(BPF_INCLUDES)
 
 # Only the tracepoints need .BTF.ext, by which libbpf finds the kernel's fields.
 BPF_STRIP = -g -R .BTF.ext -R .rel.BTF.ext
