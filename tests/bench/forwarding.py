@@ -121,7 +121,8 @@ def settled_line(lab: Lab, kind: int, offload: bool,
     return sockets
 
 
-def forwarding(kind: int, offload: bool, ends_count: bool) -> tuple[float, list[float], list[float]]:
+def forwarding(kind: int, offload: bool,
+               ends_count: bool) -> tuple[float, list[float], list[float]]:
     """Mbit/s with no program, and each round's share of that with clogbd's and with empty ones."""
     with Lab() as lab, ExitStack() as held:
         sockets = settled_line(lab, kind, offload, ends_count)
