@@ -84,7 +84,8 @@ static __always_inline bool is_here(const struct net_device *device)
 
 static __always_inline __u32 vlan_of(const struct sk_buff *skb)
 {
-    if (bpf_core_field_exists(skb->vlan_present) && !BPF_CORE_READ_BITFIELD(skb, vlan_present))
+    if (bpf_core_field_exists(skb->vlan_present) &&
+        !BPF_CORE_READ_BITFIELD_PROBED(skb, vlan_present))
         return 0;
     return skb->vlan_tci & VLAN_ID_MASK;
 }
@@ -157,7 +158,7 @@ static __always_inline bool count_queue_drop(const struct sk_buff *skb, const st
                                              const struct net_device *device)
 {
     bool shaped = bpf_core_field_exists(skb->from_ingress) &&
-                  BPF_CORE_READ_BITFIELD(skb, from_ingress) &&
+                  BPF_CORE_READ_BITFIELD_PROBED(skb, from_ingress) &&
                   skb->skb_iif != BPF_CORE_READ(device, ifindex);
     const struct claim *claim = find_claim(frame, BPF_CORE_READ(device, ifindex), CLOGB_TX);
     struct totals *totals = totals_of(claim, CLOGB_TX);
@@ -204,9 +205,9 @@ static __always_inline void count_not_forwarded(const struct sk_buff *skb,
     if (!totals || !common || !is_transit(&frame->head))
         return;
 
+    __u64 address = OWN_WORD(skb->_skb_refdst) & ~(__u64)DST_NOT_COUNTED_FLAG;
     /* NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel keeps a flag in the pointer */
-    const struct dst_entry *route =
-        (void *)(OWN_WORD(skb->_skb_refdst) & ~(__u64)DST_NOT_COUNTED_FLAG);
+    const struct dst_entry *route = (void *)address;
     /* The route is a blackhole, unreachable or prohibit. */
     bool dead_end = route && BPF_CORE_READ(route, error);
     const struct net_device *way_out = route && !dead_end ? POINTER(route->dev) : NULL;
