@@ -161,7 +161,7 @@ static __always_inline void on_users_packet(const struct visit *visit)
 
     if (visit->direction == CLOGB_RX && was_counted_wrapped(visit))
         return;
-    if (visit->direction == CLOGB_RX && !visit->common->traced)
+    if (visit->direction == CLOGB_RX && !settings.traced)
         presume_refused(visit, totals, stripe);
     count(visit, totals);
     if (visit->link->ring) {

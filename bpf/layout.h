@@ -30,6 +30,7 @@ struct settings {
     __u32 processors;
     __u32 direct; /* the programs may read a packet in place */
     __u32 xfrm;   /* they can ask whether IPsec has handled a packet */
+    __u64 traced; /* the tracepoints are running */
 };
 
 /* Which way, between whom and where a frame passes. Our own address is part of it because a macvlan
@@ -126,8 +127,6 @@ struct common_memory {
     __u32 passed[EBPF_STRIPES][EBPF_INTERFACE_SLOTS];
     __u32 flows[1 << EBPF_FLOW_BITS]; /* the hashes of some that were */
     struct shortcut shortcuts[1 << EBPF_SHORTCUT_BITS];
-    __u64 traced; /* the tracepoints are running */
-    __u64 rest_of_cache_line[7];
     struct link_memory first_page[EBPF_PAGE_LINKS]; /* which saves most routers two lookups */
     struct sighting sightings[1 << EBPF_SIGHTING_BITS];
 };
@@ -142,7 +141,7 @@ union prefix_key {
 };
 
 #define EBPF_SIZE_IS(type, bytes) _Static_assert(sizeof(type) == (bytes), #type " has a hole")
-EBPF_SIZE_IS(struct settings, 32);
+EBPF_SIZE_IS(struct settings, 40);
 EBPF_SIZE_IS(union frame_key, 24);
 EBPF_SIZE_IS(struct claim, 8);
 EBPF_SIZE_IS(struct shortcut, 32);
@@ -152,7 +151,7 @@ EBPF_SIZE_IS(struct passage, 56);
 EBPF_SIZE_IS(struct queueing, 16);
 EBPF_SIZE_IS(struct link_memory, 19008);
 EBPF_SIZE_IS(struct sighting, 40);
-EBPF_SIZE_IS(struct common_memory, 170560);
+EBPF_SIZE_IS(struct common_memory, 170496);
 EBPF_SIZE_IS(union prefix_key, 24);
 
 static inline __u32 sighting_slot(__u64 salt, __u64 tag, __u32 seq)

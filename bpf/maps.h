@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* The maps that both sets of programs use. The loader gives the second set those of the first.
+/* The maps that both sets of programs use. The loader gives the hooks those of the tracepoints.
  *
  * Without CAP_PERFMON, older verifiers refuse a store of less than 64 bits to a stack slot that
  * has been written before. So whatever goes on the stack is stored in 64 bits. */

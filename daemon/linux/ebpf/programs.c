@@ -1,6 +1,6 @@
 /* Loads the two embedded objects. The hooks' programs need nothing from the kernel's BTF. The
- * tracepoints do, so they are an object apart that may fail alone, and that borrows the first
- * one's maps. */
+ * tracepoints do, so they are an object apart that may fail alone. It goes first and lends its
+ * maps, so that the verifier can skip what the hooks do only without it. */
 #include "linux/ebpf/programs.h"
 
 #include "linux/ebpf/hook.h"
@@ -61,6 +61,17 @@ static int set_settings(const struct programs *programs, struct bpf_object *obje
     return object_set(object, ".rodata.settings", &programs->settings, sizeof programs->settings);
 }
 
+static int lend_maps(const struct bpf_object *from, struct bpf_object *to)
+{
+    int error = 0;
+
+    for (struct bpf_map *map = NULL; !error && (map = bpf_object__next_map(from, map));)
+        if (!bpf_map__is_internal(map))
+            error = bpf_map__reuse_fd(bpf_object__find_map_by_name(to, bpf_map__name(map)),
+                                      bpf_map__fd(map));
+    return error;
+}
+
 static int try_count(struct programs *programs)
 {
     static const char *const NAMES[][2][CLOGB_DIRECTIONS] = {
@@ -78,6 +89,8 @@ static int try_count(struct programs *programs)
         bpf_program__set_autoload(each,
                                   !strstr(bpf_program__name(each), "_tap_") != programs->tapped);
     error = set_settings(programs, count);
+    if (!error && programs->trace)
+        error = lend_maps(programs->trace, count);
     if (!error)
         error = hook_prepare(count);
     if (!error)
@@ -143,9 +156,6 @@ static int load_trace(struct programs *programs)
     error = read_namespace_cookie(&programs->settings.namespace_cookie);
     if (!error)
         error = set_settings(programs, trace);
-    for (struct bpf_map *map = NULL; !error && (map = bpf_object__next_map(trace, map));)
-        if (!bpf_map__is_internal(map))
-            error = bpf_map__reuse_fd(map, object_map(programs->count, bpf_map__name(map)));
     if (!error)
         error = bpf_object__load(trace);
     for (size_t i = 0; !error && i < PROGRAMS_TRACEPOINTS; i++) {
@@ -170,7 +180,7 @@ static void try_trace(struct programs *programs)
 {
     int error = load_trace(programs);
 
-    programs->common->traced = !error;
+    programs->settings.traced = !error;
     if (!error)
         return;
     unload_trace(programs);
@@ -207,13 +217,13 @@ int programs_load(struct programs *programs, uint16_t port, char why[WHY_SIZE])
                      .processors = processors > 0 ? (uint32_t)processors : UINT32_MAX}};
     randombytes_buf(&programs->settings.salt, sizeof programs->settings.salt);
     programs->settings.salt |= 1;
+    try_trace(programs);
     error = load_count(programs);
     if (error) {
         programs_unload(programs);
         return EXPLAIN(why, error, "cannot load the eBPF counters (%s); %s", strerror(-error),
                        cure_for(error));
     }
-    try_trace(programs);
 #ifdef __GLIBC__
     malloc_trim(0); /* libbpf has read and freed megabytes of the kernel's type information */
 #endif
