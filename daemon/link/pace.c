@@ -73,9 +73,15 @@ void pace_expect_traffic(const struct station *station, struct link *link)
     link->due_us = 0;
 }
 
+static bool is_resting(const struct link *link)
+{
+    return link->pace.interval_us > IDLE_US && link->liveness.state == MESH_LINK_UP &&
+           !pace_is_dormant(link);
+}
+
 void pace_note_traffic(struct station *station, struct link *link)
 {
-    if (link->pace.interval_us <= IDLE_US)
+    if (!is_resting(link))
         return;
     station->used_us = station->now_us;
     pace_expect_traffic(station, link);
@@ -269,7 +275,7 @@ void mark_send(struct station *station, struct link *link, struct mark *mark)
                                   link->liveness.state == MESH_LINK_UP));
     meter_sent(&link->meter, header.tag, mark->pace.flags & PACE_FULL, (uint32_t)pace->interval_us,
                station->now_us);
-    if (station->listen && pace->interval_us > IDLE_US && !pace_is_dormant(link))
+    if (station->listen && is_resting(link))
         station->listen(station->context, link->number);
     pace->answer = false;
     pace->sent_us = station->now_us;

@@ -2,7 +2,8 @@
  *
  * Marks keep a pace that follows the traffic, and leave sooner when there is urgent news. Both
  * ends keep the faster of their wishes, since each one's marks carry the other's reports. One
- * token bucket for each link caps all of it, whatever is lost and however much changes. */
+ * token bucket for each link caps all of it, whatever is lost and however much changes. Between
+ * routers with no traffic the pace falls to a rest, which the first user's packet ends. */
 #ifndef CLOGB_LINK_PACE_H
 #define CLOGB_LINK_PACE_H
 
