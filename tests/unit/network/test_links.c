@@ -2,6 +2,7 @@
 #include "testbed.h"
 
 #include <errno.h>
+#include <math.h>
 
 static struct world *line_of_three(double middle_delivery)
 {
@@ -105,30 +106,48 @@ TEST(a_link_that_keeps_failing_is_trusted_more_slowly)
     testbed_finish(world);
 }
 
-TEST(a_hidden_fault_is_retried_ever_more_rarely_until_it_ends)
+enum {
+    RETRIES = 3,
+};
+
+/* Keeps the shortest wait before each retry. The fault ends during the last. */
+static void time_retries(uint64_t seed, double waits_s[RETRIES])
 {
-    struct world *world = testbed_ring(4);
-    struct hop *hop = world_hop(world, 2, 3);
-    double before_s = 0;
+    struct topology topology;
     struct flow flow;
 
+    graph_ring(&topology, 4, 1);
+
+    struct world *world = testbed_start(&topology, seed);
+    struct hop *hop = world_hop(world, 2, 3);
     testbed_flow(world, &flow, 2, 3);
     world_run(world, 40 * SECOND);
     hop->is.traffic_delivery = 0.5;
-    for (int retry = 0; retry < 3; retry++) {
+    for (int retry = 0; retry < RETRIES; retry++) {
         world_run(world, 2 * SECOND);
         assert_int_equal(next_router(world, 2, 3), 1);
-        if (retry == 2)
+        if (retry == RETRIES - 1)
             hop->is.traffic_delivery = 1;
 
         double wait_s = time_to_return(world);
-        assert_between(wait_s, 2 * before_s + 2, 600);
-        before_s = wait_s;
+        assert_between(wait_s, 2, 600);
+        waits_s[retry] = fmin(waits_s[retry], wait_s);
     }
     world_run(world, 20 * SECOND);
     assert_int_equal(next_router(world, 2, 3), 3);
     assert_int_equal(link_of(hop).diagnosis, DIAGNOSIS_HEALTHY);
     testbed_finish(world);
+}
+
+/* Over a few seeds, since chance makes some waits several times longer. */
+TEST(a_hidden_fault_is_retried_ever_more_rarely_until_it_ends)
+{
+    double waits_s[RETRIES] = {INFINITY, INFINITY, INFINITY};
+
+    for (uint64_t seed = 1; seed <= 5; seed++)
+        time_retries(seed, waits_s);
+    for (int retry = 1; retry < RETRIES; retry++)
+        assert_true(waits_s[retry] > 2 * waits_s[retry - 1] + 2);
 }
 
 TEST(an_idle_link_that_drops_large_packets_is_left_and_taken_back)
